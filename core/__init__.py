@@ -1,0 +1,29 @@
+"""All the work, with no QGIS. `docs/python.md` describes the names that this package offers.
+
+They load on first use, so that importing one module does not pay for numba and SciPy.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_HOMES = {
+    "api": "measure_blur restore restore_file score",
+    "errors": "Cancelled HyperRestoreError InputError OutputError SettingError",
+    "denoising.lls_rpca": "LlsRpca Sparsity",
+    "quality.degrade": "Degrade Preset",
+    "quality.metrics": "Peak",
+    "raster.opening": "open_raster",
+    "superres.apocs": "ApocsBm",
+    "superres.sensor": "Blur",
+    "table": "Table",
+    "tiling.progress": "Progress",
+    "tiling.run": "Run",
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOME_OF[name]}", __name__), name)

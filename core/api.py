@@ -1,0 +1,70 @@
+"""The Python API: each function takes arrays or files."""
+
+from __future__ import annotations
+
+import os
+from typing import Union
+
+import numpy as np
+
+from .arrays import Array
+from .quality.metrics import Peak, Scoring, score_pair
+from .quality.pair import Pair
+from .quality.sharpness import blur_table
+from .raster.opening import Path, open_raster
+from .raster.raster import Raster
+from .table import Table
+from .tiling.method import Method
+from .tiling.restoring import restore_in_memory, restore_to_file
+from .tiling.run import Run
+
+Source = Union[Array, Path, Raster]
+
+
+def as_raster(source: Source, name: str = "The array") -> Raster:
+    """A raster from a path or from an array of rows × columns × bands."""
+    if isinstance(source, Raster):
+        return source
+    return open_raster(source) if isinstance(source, (str, os.PathLike)) else Raster.of_array(source, name)
+
+
+def restore(source: Source, method: Method, *, run: Run = Run()) -> Array:
+    """Apply `method`, for a Float32 array of rows × columns × bands in physical units, with NaN where masked."""
+    result = restore_in_memory(method, as_raster(source), run).array
+    return result[..., 0] if isinstance(source, np.ndarray) and source.ndim == 2 else result
+
+
+def restore_file(
+    source: Source,
+    output: Path,
+    method: Method,
+    *,
+    residual: Path | None = None,
+    float32: bool = False,
+    run: Run = Run(),
+) -> None:
+    """Apply `method` tile by tile, and write GeoTIFF or ENVI by the extension of `output`.
+
+    `residual` receives the input minus the result. `float32` keeps the result from being rounded to the input's type.
+    """
+    restore_to_file(method, as_raster(source), output, residual=residual, float32=float32, run=run)
+
+
+def score(
+    source: Source,
+    reference: Source,
+    *,
+    peak: Peak = Peak.MAXIMUM,
+    peak_value: float | None = None,
+    ratio: float = 1.0,
+    angle_map: Path | None = None,
+    run: Run = Run(),
+) -> Table:
+    """Score `source` against `reference`: a row for each band, with MPSNR, SAM and the rest in `summary`."""
+    pair = Pair.of(as_raster(source), as_raster(reference, "the reference"))
+    return score_pair(pair, Scoring(peak, peak_value, ratio), run, angle_map)
+
+
+def measure_blur(source: Source, *, run: Run = Run()) -> Table:
+    """Two measures of each band's blur that need no reference."""
+    return blur_table(as_raster(source), run)

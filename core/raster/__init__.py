@@ -1,0 +1,1 @@
+"""Rasters on disk and in memory. No other code touches GDAL."""

@@ -1,0 +1,127 @@
+"""Where a raster's pixels lie on the ground."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from osgeo import gdal, osr
+
+from ..arrays import Array
+from ..window import Placement, Window
+from .gdal_calls import checked, metadata, required
+
+_UNREFERENCED = (0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A size and its georeferencing: a geotransform, control points, RPCs or none.
+
+    A control point is (x, y, z, column, row). `crs` is WKT, or empty.
+    """
+
+    rows: int
+    columns: int
+    transform: tuple[float, ...] | None = None
+    crs: str = ""
+    control_points: tuple[tuple[float, ...], ...] = ()
+    rpc: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, dataset: Any) -> Grid:
+        transform = dataset.GetGeoTransform(can_return_null=True)
+        points = tuple((p.GCPX, p.GCPY, p.GCPZ, p.GCPPixel, p.GCPLine) for p in dataset.GetGCPs())
+        return cls(
+            dataset.RasterYSize,
+            dataset.RasterXSize,
+            None if transform in (None, _UNREFERENCED) else tuple(transform),
+            dataset.GetProjection() or dataset.GetGCPProjection() or "",
+            points,
+            metadata(dataset, "RPC"),
+        )
+
+    def apply_to(self, dataset: Any) -> None:
+        if self.transform:
+            dataset.SetGeoTransform(self.transform)
+        if self.control_points and not self.transform:
+            dataset.SetGCPs([gdal.GCP(*point) for point in self.control_points], self.crs)
+        elif self.crs:
+            dataset.SetProjection(self.crs)
+        if self.rpc:
+            dataset.SetMetadata(self.rpc, "RPC")
+
+    @property
+    def extent(self) -> Window:
+        return Window(0, 0, self.rows, self.columns)
+
+    @property
+    def matrix(self) -> Array:
+        """The 3 × 3 map from (row, column, 1), counted from the corner, to (x, y, 1)."""
+        x, x_by_column, x_by_row, y, y_by_column, y_by_row = self.transform or _UNREFERENCED
+        return np.array([[x_by_row, x_by_column, x], [y_by_row, y_by_column, y], [0, 0, 1]])
+
+    def placed(self, placement: Placement) -> Grid:
+        """The grid that `placement` describes in this grid's pixels."""
+        (height, width), (top, left) = placement.step, placement.origin
+        moved = self.matrix @ [[height, 0, top], [0, width, left], [0, 0, 1]]
+        points = tuple(
+            (x, y, z, (column - left) / width, (row - top) / height) for x, y, z, column, row in self.control_points
+        )
+        rpc = dict(self.rpc)
+        for axis, step, origin in (("LINE", height, top), ("SAMP", width, left)):
+            if f"{axis}_OFF" in rpc:
+                offset, scale = (float(rpc[f"{axis}_{key}"].split()[0]) for key in ("OFF", "SCALE"))
+                # RPCs count from the first pixel's centre, not from its corner.
+                rpc[f"{axis}_OFF"], rpc[f"{axis}_SCALE"] = (
+                    repr((offset + 0.5 - origin) / step - 0.5),
+                    repr(scale / step),
+                )
+        return replace(
+            self,
+            rows=placement.rows,
+            columns=placement.columns,
+            transform=self.transform and tuple(moved[:2, ::-1].ravel().tolist()),
+            control_points=points,
+            rpc=rpc,
+        )
+
+    def shares_crs_with(self, other: Grid) -> bool:
+        """Whether map coordinates mean the same on both grids. A missing CRS is taken as the other's."""
+        if not self.crs or not other.crs or self.crs == other.crs:
+            return True
+        return bool(_reference(self.crs).IsSame(_reference(other.crs)))
+
+    def locate_on(self, other: Grid, points: Array) -> Array:
+        """Where `points`, 2 × n rows and columns from this grid's corner, lie on `other`."""
+        world = self.matrix @ np.vstack([points, np.ones(points.shape[1])])
+        if not self.shares_crs_with(other):
+            with checked("The two rasters do not overlap, or their coordinate systems cannot be related"):
+                conversion = required(osr.CreateCoordinateTransformation(_reference(self.crs), _reference(other.crs)))
+                world[:2] = np.array(conversion.TransformPoints(world[:2].T.tolist()))[:, :2].T
+        return np.linalg.solve(other.matrix, world)[:2]
+
+    def corners(self) -> Array:
+        """The four corners, as points for `locate_on`."""
+        return np.array([[0, 0, self.rows, self.rows], [0, self.columns, 0, self.columns]], float)
+
+    def affine_onto(self, other: Grid) -> tuple[Array, float]:
+        """The 2 × 3 map from this grid's (row, column, 1) to `other`'s, and its worst error in pixels."""
+        points = np.indices((5, 5)).reshape(2, -1) / 4 * [[self.rows], [self.columns]]
+        design, located = np.vstack([points, np.ones(25)]), self.locate_on(other, points)
+        affine = np.linalg.lstsq(design.T, located.T, rcond=None)[0].T
+        return affine, float(np.abs(affine @ design - located).max())
+
+
+def _reference(wkt: str) -> Any:
+    reference = osr.SpatialReference(wkt)
+    reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    return reference
+
+
+def crs_of_epsg(code: int) -> str:
+    """The WKT of an EPSG code."""
+    reference = osr.SpatialReference()
+    reference.ImportFromEPSG(code)
+    return str(reference.ExportToWkt())

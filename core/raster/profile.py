@@ -1,0 +1,104 @@
+"""All that a raster says of itself apart from its pixels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .grid import Grid
+
+NANOMETRES_IN = {"Nanometers": 1.0, "Micrometers": 1e3, "Millimeters": 1e6, "Meters": 1e9, "Angstroms": 0.1}
+
+
+@dataclass(frozen=True)
+class Band:
+    """One band. Its physical value is (stored × `scale` + `offset`) / `reflectance_factor`.
+
+    `wavelength` and `fwhm` are in `wavelength_units`, as the file states them.
+    """
+
+    name: str = ""
+    wavelength: float | None = None
+    fwhm: float | None = None
+    wavelength_units: str = ""
+    good: bool = True
+    scale: float = 1.0
+    offset: float = 0.0
+    reflectance_factor: float = 1.0
+    nodata: float | None = None
+    unit: str = ""
+    colour: str = ""  # GDAL's name: Red, Green, Blue or Alpha
+    metadata: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def is_alpha(self) -> bool:
+        return self.colour == "Alpha"
+
+    @property
+    def gain(self) -> float:
+        """Physical units in one stored unit."""
+        return self.scale / self.reflectance_factor
+
+    @property
+    def bias(self) -> float:
+        """The physical value of a stored zero."""
+        return self.offset / self.reflectance_factor
+
+    @property
+    def nanometres(self) -> float:
+        """The wavelength in nanometres, or NaN."""
+        if self.wavelength and self.wavelength_units == "Wavenumber":
+            return 1e7 / self.wavelength
+        return (self.wavelength or math.nan) * NANOMETRES_IN.get(self.wavelength_units, math.nan)
+
+    def as_physical(self) -> Band:
+        """This band, for a Float32 raster that holds physical values."""
+        return replace(self, scale=1.0, offset=0.0, reflectance_factor=1.0, nodata=math.nan, colour="")
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A raster's grid, bands and data type. `has_mask` says that a mask band hides whole pixels."""
+
+    grid: Grid
+    bands: tuple[Band, ...]
+    dtype: np.dtype[Any]
+    has_mask: bool = False
+    metadata: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of_maps(cls, grid: Grid, bands: Sequence[Band], metadata: dict[str, str]) -> Profile:
+        """The profile of a residual, abundances or an error map: Float32 in physical units."""
+        return cls(grid, tuple(band.as_physical() for band in bands), np.dtype(np.float32), metadata=metadata)
+
+    @property
+    def nodata(self) -> float | None:
+        """The first nodata value that a band declares."""
+        return next((band.nodata for band in self.bands if band.nodata is not None), None)
+
+    @property
+    def size(self) -> int:
+        """The bytes of all pixels, uncompressed."""
+        return self.grid.extent.area * len(self.bands) * self.dtype.itemsize
+
+    def with_nodata(self, nodata: float | None) -> Profile:
+        return replace(self, bands=tuple(replace(band, nodata=nodata) for band in self.bands))
+
+    def band_columns(self, indices: Sequence[int]) -> dict[str, list[Any]]:
+        """The columns that open every table with a row for each band."""
+        return {
+            "band": [index + 1 for index in indices],
+            "name": [self.bands[index].name for index in indices],
+            "wavelength_nm": [round(self.bands[index].nanometres, 6) for index in indices],
+        }
+
+
+def can_hold(dtype: np.dtype[Any], value: float) -> bool:
+    """Whether a pixel of `dtype` can have this value."""
+    if dtype.kind == "f":
+        return not math.isfinite(value) or abs(value) <= float(np.finfo(dtype).max) * (1 + 1e-8)
+    return math.isfinite(value) and value == int(value) and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max

@@ -1,0 +1,127 @@
+"""An open raster: a plain value that can be sent to another process, and reads windows on demand."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Array, Mask
+from ..errors import InputError, SettingError
+from ..limits import require_within_limits
+from ..window import Window
+from .gdal_calls import checked
+from .grid import Grid
+from .profile import Band, Profile, can_hold
+
+_FILL = 1e30  # larger values are some program's fill, and would overflow any sum
+
+
+class Storage(Protocol):
+    """Where pixels come from. It keeps nothing open between reads."""
+
+    def read(self, window: Window, bands: Sequence[int]) -> tuple[Array, Mask | None]:
+        """The stored values, bands first, and what a mask band says of them."""
+
+
+@dataclass(frozen=True, eq=False)
+class MemoryStorage:
+    """Pixels in an array, bands first."""
+
+    values: Array
+
+    def read(self, window: Window, bands: Sequence[int]) -> tuple[Array, Mask | None]:
+        return np.ascontiguousarray(window.cut(self.values)[list(bands)]), None
+
+
+@dataclass(frozen=True)
+class Raster:
+    """A raster to read. `files` are all that it is made of, and `warnings` what opening it noticed."""
+
+    name: str
+    profile: Profile
+    storage: Storage
+    files: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    declared_nodata: float | None = None
+    in_strips: bool = False  # reading any window costs its rows' full width
+    slow_to_seek: bool = False  # a window costs much more than its own pixels to decompress
+
+    @classmethod
+    def of_array(cls, cube: Array, name: str = "The array") -> Raster:
+        """Wrap rows × columns × bands, or one image. NaN and a masked array's mask hide values."""
+        if np.ndim(cube) not in (2, 3) or np.size(cube) == 0 or np.asarray(cube).dtype.kind not in "iuf":
+            raise InputError(f"{name} must hold real numbers as rows × columns × bands; its shape is {np.shape(cube)}.")
+        if np.ma.isMaskedArray(cube):
+            cube = np.ma.filled(cube.astype(np.float32), np.nan)
+        values = np.moveaxis(np.atleast_3d(cube), 2, 0)
+        count, rows, columns = values.shape
+        require_within_limits(name, rows, columns, count)
+        return cls(name, Profile(Grid(rows, columns), (Band(),) * count, values.dtype), MemoryStorage(values))
+
+    @property
+    def grid(self) -> Grid:
+        return self.profile.grid
+
+    @property
+    def extent(self) -> Window:
+        return self.profile.grid.extent
+
+    @property
+    def data_bands(self) -> tuple[int, ...]:
+        """The indices of all bands but alpha bands."""
+        return tuple(index for index, band in enumerate(self.profile.bands) if not band.is_alpha)
+
+    def declaring(self, nodata: float | None) -> Raster:
+        """This raster with the stored value `nodata` masked too."""
+        if nodata is None:
+            return self
+        if not can_hold(self.profile.dtype, nodata):
+            raise SettingError(f"{self.name} holds {self.profile.dtype} values, so {nodata:g} cannot be its nodata.")
+        profile = self.profile.with_nodata(nodata) if self.profile.nodata is None else self.profile
+        return replace(self, profile=profile, declared_nodata=nodata)
+
+    def read_stored(self, window: Window, bands: Sequence[int]) -> tuple[Array, Mask]:
+        """The values as the file holds them, and which of them are valid."""
+        alphas = [index for index, band in enumerate(self.profile.bands) if band.is_alpha]
+        with checked(f"{self.name} cannot be read, and may be truncated or damaged"):
+            stored, mask = self.storage.read(window, bands)
+            opaque = self.storage.read(window, alphas)[0].all(axis=0) if alphas else None
+        valid = np.ones(stored.shape, bool)
+        for image, is_valid, index in zip(stored, valid, bands):
+            if stored.dtype.kind == "f":
+                np.less(np.abs(image), min(_FILL, float(np.finfo(stored.dtype).max)), out=is_valid)
+            for nodata in {self.profile.bands[index].nodata, self.declared_nodata}:
+                if nodata is not None and can_hold(stored.dtype, nodata):
+                    is_valid &= image != stored.dtype.type(nodata)
+        for hidden in (mask, opaque):
+            if hidden is not None:
+                valid &= hidden
+        return stored, valid
+
+    def physical(self, stored: Array, bands: Sequence[int]) -> Array:
+        """Stored values in physical units, as Float32. Masked ones come out as anything."""
+        values = np.empty(stored.shape, np.float32)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for image, result, index in zip(stored, values, bands):
+                band = self.profile.bands[index]
+                np.multiply(image, np.float32(band.gain), out=result, casting="unsafe")
+                if band.bias:
+                    result += np.float32(band.bias)
+        return values
+
+    def read(self, window: Window, bands: Sequence[int]) -> Array:
+        """Physical values, with NaN where they are masked or `window` leaves the raster."""
+        inside = window & self.extent
+        if inside != window:
+            values = np.full((len(bands), *window.shape), np.nan, np.float32)
+            if inside.area:
+                inside.within(window).cut(values)[...] = self.read(inside, bands)
+            return values
+        stored, valid = self.read_stored(window, bands)
+        values = self.physical(stored, bands)
+        if not valid.all():
+            values[~valid] = np.nan
+        return values
