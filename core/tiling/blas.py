@@ -1,0 +1,42 @@
+"""Keeps BLAS from starting threads of its own under the tiles' threads."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from typing import Any
+
+
+@cache
+def _controller() -> Any:
+    import scipy.linalg  # noqa: F401  SciPy may bring a second BLAS, which must be loaded to be found
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+class _SharedLimit:
+    """The limit is the process's, so runs that overlap share it, and the last one lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            self._users += 1
+            if self._users == 1:
+                with suppress(ImportError):  # without threadpoolctl, runs are only slower
+                    self._limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if self._users == 0:
+                    self._limit.close()
+
+
+single_threaded_blas = _SharedLimit()

@@ -1,0 +1,62 @@
+"""The shape that every restoring method has: settings, learning the scene, restoring one tile."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar, Protocol
+
+from ..arrays import Array
+from ..raster.grid import Grid
+from ..raster.raster import Raster
+from ..window import Placement
+from .plan import Footprint
+from .scene import Scene
+from .tile import Tile
+
+
+class Restorer(Protocol):
+    """What a method has learned of a scene. A plain value: no open file, feedback or closure."""
+
+    @property
+    def footprint(self) -> Footprint:
+        """The margin and the memory that a tile needs."""
+
+    def restore(self, tile: Tile) -> Array:
+        """The values of `tile.target`. It leaves the tile's own values as they are."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The raster that tiles are read from, the output's grid and its place on the former.
+
+    `notes` go into the output's metadata.
+    """
+
+    source: Raster
+    placement: Placement
+    grid: Grid
+    notes: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, source: Raster, placement: Placement) -> Layout:
+        return cls(source, placement, source.grid.placed(placement))
+
+
+class Method(ABC):
+    """A frozen dataclass of settings. `name` is its algorithm's id."""
+
+    name: ClassVar[str]
+    learning_share: ClassVar[float] = 0.1  # of the progress bar
+
+    def further_inputs(self) -> tuple[Raster, ...]:
+        """The rasters that it reads beside the scene."""
+        return ()
+
+    def layout(self, source: Raster) -> Layout:
+        """Where the output lies. No pixel is read yet, so an impossible run is refused at once."""
+        return Layout(source, Placement(*source.extent.shape), source.grid)
+
+    @abstractmethod
+    def learn(self, scene: Scene, layout: Layout) -> Restorer:
+        """Find what all tiles must agree on."""

@@ -1,0 +1,50 @@
+"""Progress, messages and cancellation."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+
+from ..errors import Cancelled
+
+_logger = logging.getLogger("hyperrestore")
+_is_cancelled: ContextVar[Callable[[], bool]] = ContextVar("is_cancelled", default=lambda: False)
+
+
+def checkpoint() -> None:
+    """Stop here if the run has been cancelled. Long loops call this, and need no other wiring."""
+    if _is_cancelled.get()():
+        raise Cancelled
+
+
+@contextmanager
+def watching(is_cancelled: Callable[[], bool]) -> Iterator[None]:
+    """Let `checkpoint` ask `is_cancelled`, on this thread and inside this block."""
+    token = _is_cancelled.set(is_cancelled)
+    try:
+        yield
+    finally:
+        _is_cancelled.reset(token)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a run reports to. By default, messages go to the logger `hyperrestore`."""
+
+    on_fraction: Callable[[float], object] = lambda _fraction: None
+    log: Callable[[str], object] = _logger.info
+    warn: Callable[[str], object] = _logger.warning
+    is_cancelled: Callable[[], bool] = lambda: False
+
+    def report(self, fraction: float) -> None:
+        """Say how much is done, from 0 to 1, and stop if the run has been cancelled."""
+        self.on_fraction(fraction)
+        if self.is_cancelled():
+            raise Cancelled
+
+    def part(self, start: float, end: float) -> Progress:
+        """The progress of a step that takes this one from `start` to `end`."""
+        return replace(self, on_fraction=lambda fraction: self.on_fraction(start + fraction * (end - start)))

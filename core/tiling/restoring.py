@@ -1,0 +1,130 @@
+"""The one trip that data makes: open, learn the scene, restore tile by tile, write."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, Mask
+from ..errors import SettingError
+from ..raster import encoding
+from ..raster.encoding import Block
+from ..raster.opening import Path
+from ..raster.profile import Profile
+from ..raster.raster import Raster
+from ..raster.writing import FileOutput, MemoryOutput, Output, publishing
+from ..window import Window
+from .method import Layout, Method, Restorer
+from .plan import Footprint, Plan
+from .provenance import provenance
+from .run import Run
+from .scene import Scene
+from .tile import read_tile
+
+
+@dataclass(frozen=True)
+class RestoreJob:
+    """Makes one window of the output, and of the residual if that is asked for."""
+
+    layout: Layout
+    bands: tuple[int, ...]
+    restorer: Restorer | None
+    profile: Profile
+    with_residual: bool
+
+    def __call__(self, target: Window) -> list[Block]:
+        count = len(self.profile.bands)
+        stored = np.empty((count, *target.shape), self.profile.dtype)
+        masks: dict[int, Mask] = {}
+        residual = np.zeros(stored.shape, np.float32) if self.with_residual else None
+        if self.restorer:
+            self._restore(self.restorer, target, stored, masks, residual)
+        self._pass_through(sorted(set(range(count)) - set(self.bands)), target, stored, masks)
+        blocks = [encoding.masked(stored, masks, self.profile)]
+        if residual is not None:
+            for index, valid in masks.items():
+                residual[index][~valid] = np.nan
+            blocks.append(Block(residual))
+        return blocks
+
+    def _restore(
+        self, restorer: Restorer, target: Window, stored: Array, masks: dict[int, Mask], residual: Array | None
+    ) -> None:
+        source, placement = self.layout.source, self.layout.placement
+        window = placement.under(target).grown(restorer.footprint.margin) & source.extent
+        tile = read_tile(source, self.bands, window, target)
+        result = restorer.restore(tile) if tile.valid.any() else np.zeros((len(self.bands), *target.shape), np.float32)
+        for position, index in enumerate(self.bands):
+            encoding.store(result[position], self.profile.bands[index], stored[index])
+            if not tile.valid[position].all():
+                masks[index] = placement.nearest(tile.valid[position], window, target)
+            if residual is not None:
+                residual[index] = tile.crop(tile.values[position]) - result[position]
+
+    def _pass_through(self, bands: list[int], target: Window, stored: Array, masks: dict[int, Mask]) -> None:
+        """Bands that take no part keep their stored values, each under the pixels that it covers."""
+        if not bands:
+            return
+        window = self.layout.placement.under(target) & self.layout.source.extent
+        for index, *image in zip(bands, *self.layout.source.read_stored(window, bands)):
+            values, masks[index] = (self.layout.placement.nearest(part, window, target) for part in image)
+            read, written = self.layout.source.profile.bands[index], self.profile.bands[index]
+            with np.errstate(over="ignore", invalid="ignore"):
+                is_rescaled = (read.gain, read.bias) != (written.gain, written.bias)
+                stored[index] = values * read.gain + read.bias if is_rescaled else values
+            if not written.is_alpha:
+                encoding.step_off_nodata(stored[index], values, self.profile.nodata)
+
+
+def write_all(outputs: Sequence[Output], plan: Plan, results: Iterable[Sequence[Block]]) -> None:
+    """Write each window's blocks, one to each output, as they come."""
+    for output in outputs:
+        if isinstance(output, FileOutput):
+            output.start(plan.block, plan.workers)
+    for index, blocks in enumerate(results):
+        for output, block in zip(outputs, blocks):
+            output.write(plan.windows[index], block)
+
+
+def _restore_into(outputs: list[Output], method: Method, layout: Layout, inputs: Sequence[Raster], run: Run) -> None:
+    with run.active(), publishing(outputs, inputs):
+        scene = Scene.open(layout.source, run)
+        restorer = method.learn(scene.during(0, method.learning_share), layout) if scene.count else None
+        footprint = restorer.footprint if restorer else Footprint()
+        plan = scene.plan(
+            layout.placement, replace(footprint, output_copies=footprint.output_copies + 2 * (len(outputs) - 1))
+        )
+        job = RestoreJob(layout, scene.indices, restorer, outputs[0].profile, len(outputs) > 1)
+        del scene  # its sample is no longer needed
+        with closing(run.part(method.learning_share, 1).map(job, plan.windows, plan.workers)) as results:
+            write_all(outputs, plan, results)
+
+
+def _profile(method: Method, layout: Layout) -> Profile:
+    source = layout.source.profile
+    return replace(source, grid=layout.grid, metadata=provenance(method.name, method, source.metadata) | layout.notes)
+
+
+def restore_to_file(
+    method: Method, source: Raster, output: Path, *, residual: Path | None = None, float32: bool = False, run: Run
+) -> None:
+    """Apply `method` to a raster. `residual`, on the same grid only, receives the input minus the result."""
+    layout = method.layout(source)
+    profile = _profile(method, layout)
+    outputs: list[Output] = [FileOutput(output, replace(profile, dtype=np.dtype(np.float32)) if float32 else profile)]
+    if residual:
+        if layout.grid != source.grid:
+            raise SettingError("A residual needs a method that keeps the input's grid.")
+        outputs.append(FileOutput(residual, Profile.of_maps(profile.grid, profile.bands, profile.metadata)))
+    _restore_into(outputs, method, layout, (source, *method.further_inputs()), run)
+
+
+def restore_in_memory(method: Method, source: Raster, run: Run) -> MemoryOutput:
+    """Apply `method` to a raster, for a result in physical units with NaN where it is masked."""
+    layout = method.layout(source)
+    output = MemoryOutput(Profile.of_maps(layout.grid, layout.source.profile.bands, _profile(method, layout).metadata))
+    _restore_into([output], method, layout, (), run)
+    return output

@@ -1,0 +1,91 @@
+"""What a run may use, and running its jobs on threads."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import Any, TypeVar
+
+from ..errors import require_between, require_whole
+from .blas import single_threaded_blas
+from .progress import Progress, checkpoint, watching
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Submit = Callable[[Any], "Future[Any]"]
+
+_POLL_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Run:
+    """The means of one run. None of them changes its result.
+
+    threads: how many tiles are restored at once; 0 is one for each core.
+    memory_mb: the budget for tiles in flight and GDAL's share of them.
+    tile_size: a fixed side for the output's tiles, in place of one planned for the budget.
+    """
+
+    progress: Progress = field(default_factory=Progress)
+    threads: int = 0
+    memory_mb: float = 1024
+    tile_size: int | None = None
+
+    def __post_init__(self) -> None:
+        require_whole("The number of threads", self.threads, 0, 1024)
+        require_between("The memory budget in MB", self.memory_mb, 16)
+        if self.tile_size is not None:
+            require_whole("The tile size", self.tile_size, 1)
+
+    @property
+    def workers(self) -> int:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.threads or cores or 1
+
+    def part(self, start: float, end: float) -> Run:
+        """This run, for a step that takes its progress from `start` to `end`."""
+        return replace(self, progress=self.progress.part(start, end))
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        """Let the block's checkpoints see a cancel, and leave the cores to the run's own threads."""
+        with watching(self.progress.is_cancelled), single_threaded_blas():
+            checkpoint()
+            yield
+
+    def map(
+        self, job: Callable[[Item], Result], items: Sequence[Item], workers: int | None = None
+    ) -> Generator[Result, None, None]:
+        """`job` of each item, in order. Only a few run ahead, so that results cannot pile up."""
+        count = workers or self.workers
+        with _threads(job, count) as submit:
+            waiting = iter(items)
+            running = deque(map(submit, islice(waiting, count + 1)))
+            for done in range(len(items)):
+                while not wait([running[0]], _POLL_SECONDS).done:
+                    self.progress.report(done / len(items))
+                yield running.popleft().result()
+                running.extend(map(submit, islice(waiting, 1)))
+                self.progress.report((done + 1) / len(items))
+
+
+@contextmanager
+def _threads(job: Callable[[Any], Any], count: int) -> Iterator[Submit]:
+    stop = threading.Event()
+
+    def watched(item: Any) -> Any:
+        with watching(stop.is_set):
+            checkpoint()
+            return job(item)
+
+    with single_threaded_blas(), ThreadPoolExecutor(count, "hyperrestore") as pool:
+        try:
+            yield lambda item: pool.submit(watched, item)
+        finally:
+            stop.set()
