@@ -1,0 +1,1 @@
+"""Super-resolution methods, and the sensor model that they share."""

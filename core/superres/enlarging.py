@@ -1,0 +1,33 @@
+"""What all super-resolution methods share: their settings and their output's grid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..errors import require_whole
+from ..limits import MOST_SCALE
+from ..raster.raster import Raster
+from ..tiling.method import Layout, Method
+from ..window import Placement
+from .sensor import Blur, Optics
+
+
+@dataclass(frozen=True)
+class Enlarging(Method):
+    """A method that makes each pixel `scale` × `scale`, seen through the sensor's `blur` and `mtf`."""
+
+    scale: int = 2
+    blur: Blur = Blur.GAUSSIAN
+    mtf: float = 0.3
+
+    def __post_init__(self) -> None:
+        require_whole("The scale", self.scale, 2, MOST_SCALE)
+        object.__setattr__(self, "scale", int(self.scale))
+        _ = self.optics  # which checks the rest
+
+    @property
+    def optics(self) -> Optics:
+        return Optics(self.blur, self.mtf)
+
+    def layout(self, source: Raster) -> Layout:
+        return Layout.of(source, Placement.enlarged(source.extent, self.scale))
