@@ -1,0 +1,1 @@
+"""Denoising methods, and what they learn of a scene's noise."""
