@@ -1,0 +1,140 @@
+"""One run of an algorithm: its parameters as `core` wants them, and its outputs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingFeedback
+
+from .. import core
+from ..core.errors import InputError, require_whole
+from .inputs import Input, plain
+
+if TYPE_CHECKING:
+    from ..core.raster.raster import Raster
+    from ..core.table import Table
+    from ..core.tiling.method import Method
+
+
+class Call:
+    """Opens the inputs and checks the outputs against them before any work starts."""
+
+    def __init__(
+        self,
+        algorithm: QgsProcessingAlgorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+        inputs: dict[str, list[Input]],
+    ) -> None:
+        from ..core.raster.staging import require_distinct
+
+        self.algorithm, self.parameters, self.context, self._inputs = algorithm, parameters, context, inputs
+        self.results: dict[str, Any] = {}
+        progress = core.Progress(
+            lambda fraction: feedback.setProgress(100 * fraction),
+            feedback.pushInfo,
+            feedback.pushWarning,
+            feedback.isCanceled,
+        )
+        self.run = core.Run(progress, **algorithm.provider().resources())
+        self._rasters = {name: [self._open(name, item) for item in items] for name, items in inputs.items()}
+        read = [path for rasters in self._rasters.values() for raster in rasters for path in raster.files]
+        given = (parameters.get(definition.name()) for definition in algorithm.destinationParameterDefinitions())
+        written = [str(plain(value)) for value in given if value]
+        require_distinct(
+            (path for path in written if path != "TEMPORARY_OUTPUT" and not path.startswith("memory:")), read
+        )
+
+    def _open(self, name: str, item: Input) -> Raster:
+        if item.provider != "gdal":
+            raise InputError(f"{item.name} is a web or virtual layer ({item.provider}). Export it as a GeoTIFF first.")
+        declared = self.optional_number("NODATA") if name != "GUIDE" else None
+        raster: Raster = core.open_raster(item.source)
+        return raster.declaring(item.nodata if declared is None else declared)
+
+    def rasters(self, name: str) -> tuple[Raster, ...]:
+        return tuple(self._rasters[name])
+
+    def raster(self, name: str = "INPUT") -> Raster:
+        if not self._rasters[name]:
+            raise InputError(f"The parameter {name} needs a raster.")
+        return self._rasters[name][0]
+
+    def number(self, name: str) -> float:
+        return float(self.algorithm.parameterAsDouble(self.parameters, name, self.context))
+
+    def whole(self, name: str) -> int:
+        require_whole(name, self.number(name), -math.inf)
+        return int(self.number(name))
+
+    def is_set(self, name: str) -> bool:
+        value = self.parameters.get(name)
+        return value is not None and value != "" and not (hasattr(value, "isNull") and value.isNull())
+
+    def optional_number(self, name: str) -> float | None:
+        return self.number(name) if self.is_set(name) else None
+
+    def optional_whole(self, name: str) -> int | None:
+        return self.whole(name) if self.is_set(name) else None
+
+    def choice(self, name: str) -> int:
+        return int(self.algorithm.parameterAsEnum(self.parameters, name, self.context))
+
+    def sensor(self) -> dict[str, Any]:
+        """`SCALE`, `BLUR` and `MTF`, as a method's arguments."""
+        return {"scale": self.whole("SCALE"), "blur": core.Blur(self.choice("BLUR")), "mtf": self.number("MTF")}
+
+    def destination(self, name: str) -> str | None:
+        """The path of a raster or file output, if it is asked for."""
+        definition = self.algorithm.parameterDefinition(name)
+        if definition is None or not self.is_set(name):
+            return None
+        resolve = (
+            self.algorithm.parameterAsFileOutput
+            if definition.type() == "fileDestination"
+            else self.algorithm.parameterAsOutputLayer
+        )
+        self.results[name] = path = str(resolve(self.parameters, name, self.context))
+        self.name_result(name)
+        return path
+
+    def name_result(self, name: str) -> None:
+        """Have a result load as "scene (denoised)". QGIS prefers a file's own name, unless told otherwise."""
+        if self.context.willLoadLayerOnCompletion(self.results[name]):
+            details, label = (
+                self.context.layerToLoadOnCompletionDetails(self.results[name]),
+                self.algorithm.parameterDefinition(name).description(),
+            )
+            if details.name in ("", label, name):
+                details.name = f"{self._inputs['INPUT'][0].name} ({label[0].lower()}{label[1:]})"
+
+    def restore(self, method: Method) -> None:
+        """Apply a method from `INPUT` to `OUTPUT`."""
+        output, float32 = self.destination("OUTPUT"), self.choice("DATA_TYPE") == 1
+        core.restore_file(
+            self.raster(), output, method, residual=self.destination("RESIDUAL"), float32=float32, run=self.run
+        )
+        if self.context.willLoadLayerOnCompletion(output):
+            self.algorithm.provider().style_on_loading(
+                self.context, output, self._inputs["INPUT"][0].style, self._composite()
+            )
+
+    def _composite(self) -> Sequence[int]:
+        from ..core.raster.composite import composite_bands
+
+        bands = self.raster().profile.bands
+        usable = [index for index in self.raster().data_bands if bands[index].good]
+        return [index + 1 for index in composite_bands(bands, usable)] if len(usable) >= 3 else ()
+
+    def report(self, table: Table, name: str = "OUTPUT") -> None:
+        """Write a table, and give its summary as number outputs and in the log."""
+        from .tables import write_table
+
+        self.results[name] = write_table(self.algorithm, self.parameters, name, self.context, table)
+        self.name_result(name)
+        for key, value in table.summary.items():
+            self.results[key] = None if math.isnan(value) else value
+            self.run.progress.log(f"{self.algorithm.outputDefinition(key).description()}: {value:.6g}")

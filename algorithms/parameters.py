@@ -1,0 +1,136 @@
+"""Parameter definitions, each with its help, and the ones that several algorithms share."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingContext,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
+)
+from qgis.core import QgsProcessingParameterDefinition as Definition
+from qgis.PyQt.QtCore import QCoreApplication
+
+from ..core.limits import LEAST_MTF, MOST_MTF, MOST_SCALE
+
+_ANY = sys.float_info.max
+
+
+def tr(text: str) -> str:
+    return str(QCoreApplication.translate("HyperRestore", text)) if text.isascii() else text
+
+
+def explained(definition: Definition, help: str) -> Definition:
+    definition.setHelp(tr(help))
+    return definition
+
+
+def advanced(*definitions: Definition) -> Iterator[Definition]:
+    for definition in definitions:
+        definition.setFlags(definition.flags() | Definition.Flag.FlagAdvanced)
+        yield definition
+
+
+def raster(
+    name: str = "INPUT", label: str = "Hyperspectral raster", help: str = "The scene, with any number of bands."
+) -> Definition:
+    return explained(QgsProcessingParameterRasterLayer(name, tr(label)), help)
+
+
+def rasters(name: str, label: str, help: str, *, optional: bool = False) -> Definition:
+    kind = QgsProcessing.SourceType.TypeRaster
+    return explained(QgsProcessingParameterMultipleLayers(name, tr(label), kind, optional=optional), help)
+
+
+def choice(name: str, label: str, options: Sequence[str], help: str) -> Definition:
+    """The first option is the default."""
+    return explained(
+        QgsProcessingParameterEnum(name, tr(label), [tr(option) for option in options], defaultValue=0), help
+    )
+
+
+def number(name: str, label: str, default: float | None, bounds: tuple[float, float], help: str) -> Definition:
+    """A whole number if both bounds are, and optional if there is no default."""
+    kinds = QgsProcessingParameterNumber.Type
+    kind = kinds.Integer if all(isinstance(bound, int) for bound in bounds) else kinds.Double
+    return explained(QgsProcessingParameterNumber(name, tr(label), kind, default, default is None, *bounds), help)
+
+
+def raster_output(name: str, label: str, help: str, *, optional: bool = False) -> Definition:
+    return explained(QgsProcessingParameterRasterDestination(name, tr(label), None, optional, not optional), help)
+
+
+def table_output(name: str, label: str, help: str) -> Definition:
+    return explained(QgsProcessingParameterFeatureSink(name, tr(label), QgsProcessing.SourceType.TypeVector), help)
+
+
+def nodata() -> Iterator[Definition]:
+    help = "A stored value to mask beside those that the file declares, such as the 0 of an undeclared border."
+    return advanced(number("NODATA", "Also treat as nodata", None, (-_ANY, _ANY), help))
+
+
+def seed() -> Iterator[Definition]:
+    return advanced(number("SEED", "Random seed", 0, (0, 2**31 - 1), "The same seed gives the same result."))
+
+
+def restored_output(label: str) -> Iterator[Definition]:
+    """The closing parameters of every algorithm that makes a cube from a cube."""
+    yield from nodata()
+    yield from advanced(
+        choice(
+            "DATA_TYPE",
+            "Output data type",
+            ["Same as the input", "Float32"],
+            "Float32 spares integer rasters rounding and clipping.",
+        )
+    )
+    yield raster_output(
+        "OUTPUT", label, "GeoTIFF, or ENVI by the extension. It keeps the input's place, wavelengths and masks."
+    )
+
+
+def scale(default: int = 2, least: int = 2, most: int = MOST_SCALE) -> Definition:
+    return number("SCALE", "Scale", default, (least, most), "Each pixel becomes this many pixels along each side.")
+
+
+def sensor() -> Iterator[Definition]:
+    """The sensor model's `BLUR` and `MTF`."""
+    return advanced(
+        choice(
+            "BLUR",
+            "Sensor blur",
+            ["Gaussian", "Pixel average", "Bicubic", "None"],
+            "How a coarse pixel sees the ground. Gaussian suits real sensors; the others suit resampled rasters.",
+        ),
+        number(
+            "MTF",
+            "Sensor sharpness (MTF at Nyquist)",
+            0.3,
+            (LEAST_MTF, MOST_MTF),
+            "The Gaussian blur's response at the coarse grid's Nyquist frequency. A lower value means more blur.",
+        ),
+    )
+
+
+def objection(definition: Definition, value: Any, context: QgsProcessingContext) -> str | None:
+    """Why `value` will not do for a parameter, if it will not."""
+    if definition.checkValueIsAcceptable(value, context):
+        return None
+    label = f"'{definition.description()}' ({definition.name()})"
+    if value is None or value == "":
+        return f"{label} needs a value."
+    if isinstance(definition, QgsProcessingParameterNumber):
+        bounds = f" between {definition.minimum():g} and {definition.maximum():g}" * (definition.maximum() < _ANY)
+        return f"{label} must be a number{bounds}, not {value}."
+    if isinstance(definition, QgsProcessingParameterEnum):
+        options = ", ".join(f"{index} ({option})" for index, option in enumerate(definition.options()))
+        return f"{label} must be one of {options}, not {value}."
+    return f"{label} cannot take the value {value}."

@@ -1,0 +1,65 @@
+from collections.abc import Iterator
+
+from .. import core
+from . import parameters
+from .base import Algorithm, Group
+from .call import Call
+from .parameters import Definition, number
+
+
+class Quality(Algorithm):
+    """Scores a raster against a reference on the same grid.
+
+    It compares physical values and skips what either raster masks. The table gives PSNR, SSIM, FSIM
+    and RMSE for each band. The scene's figures are number outputs, so a model can branch on them.
+    """
+
+    title = "Score against a reference"
+    toolbox_group = Group.QUALITY
+    keywords = "psnr,ssim,fsim,sam,ergas,rmse,accuracy,metrics"
+    figures = {
+        "MPSNR": "Mean PSNR in dB",
+        "MSSIM": "Mean SSIM",
+        "MFSIM": "Mean FSIM",
+        "SAM": "Mean spectral angle in degrees",
+        "ERGAS": "ERGAS",
+        "RMSE": "RMSE in physical units",
+        "MULTIBAND_PSNR": "Multi-band PSNR in dB",
+        "VECTOR_SSIM": "Vector SSIM",
+    }
+
+    def define(self) -> Iterator[Definition]:
+        yield parameters.raster(label="Raster to score", help="A restored or degraded scene.")
+        yield parameters.raster("REFERENCE", "Reference", "The truth, with the same grid and bands.")
+        yield from parameters.advanced(
+            parameters.choice(
+                "PEAK",
+                "Peak",
+                ["Each reference band's maximum", "Each reference band's range", "The value below"],
+                "What PSNR, SSIM and FSIM take as a band's full scale.",
+            ),
+            number("PEAK_VALUE", "Peak value", None, (0.0, 1e30), "In physical units, such as 1 for reflectance."),
+            number(
+                "RATIO", "Resolution ratio for ERGAS", 1.0, (1e-3, 1e3), "How many times the pixels were made finer."
+            ),
+        )
+        yield from parameters.nodata()
+        yield parameters.table_output(
+            "OUTPUT", "Scores by band", "A row for each band, with its wavelength and scores."
+        )
+        yield parameters.raster_output(
+            "SAM_MAP", "Spectral angles", "Each pixel's angle to the reference, in degrees.", optional=True
+        )
+
+    def execute(self, call: Call) -> None:
+        call.report(
+            core.score(
+                call.raster(),
+                call.raster("REFERENCE"),
+                peak=core.Peak(call.choice("PEAK")),
+                peak_value=call.optional_number("PEAK_VALUE"),
+                ratio=call.number("RATIO"),
+                angle_map=call.destination("SAM_MAP"),
+                run=call.run,
+            )
+        )

@@ -1,0 +1,1 @@
+"""What QGIS sees once: the plugin, its provider, its settings and the styling of results."""
