@@ -1,0 +1,86 @@
+"""Times the algorithms on small scenes, warm, and prints a Markdown table.
+
+With --scenes, a folder that holds pines_simulated.tif and jasper_ridge.tif, those take the place of
+generated scenes of the same size.
+"""
+
+from __future__ import annotations
+
+import argparse
+import statistics
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from headless import qgis
+from hyperrestore import core
+from hyperrestore.core.arrays import Array
+from make_sample import synthetic_cube
+
+
+@dataclass(frozen=True)
+class Case:
+    """`on_arrays` does the work through the Python API, and `parameters` the same through Processing."""
+
+    algorithm: str
+    label: str
+    budget: float
+    cube: Array
+    on_arrays: Callable[[Array], object]
+    parameters: dict[str, object]
+
+
+def median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """The first call warms up, and is not counted."""
+    times = []
+    for _ in range(repeats + 1):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times[1:])
+
+
+def cases(scenes: Path | None) -> Iterator[Case]:
+    def scene(name: str, rows: int, columns: int, bands: int) -> tuple[str, Array]:
+        if scenes:
+            return name, core.restore(scenes / f"{name}.tif", core.Degrade())
+        return f"{rows} × {columns} × {bands}", generated(rows, columns, bands)
+
+    def generated(rows: int, columns: int, bands: int) -> Array:
+        return core.restore(synthetic_cube(rows, columns, np.linspace(420, 2400, bands)), core.Degrade(gaussian=0.002))
+
+    def restoring(method: object) -> Callable[[Array], object]:
+        return partial(core.restore, method=method)
+
+    name, pines = scene("pines_simulated", 145, 145, 224)
+    for noise, preset in (("stripes", core.Preset.LIU_STRIPES), ("impulses", core.Preset.LIU_IMPULSES)):
+        noisy = core.restore(pines, core.Degrade.of(preset))
+        yield Case("llsrpca", f"{name}, {noise}", 4, noisy, restoring(core.LlsRpca()), {})
+    yield Case("apocsbm", "one 128 × 128 band, ×2", 0.02, generated(128, 128, 1), restoring(core.ApocsBm()), {})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scenes", type=Path)
+    arguments = parser.parse_args()
+    host = qgis()
+    print("| Algorithm | Input | Budget, s | On arrays, s | File to file in QGIS, s |\n| --- | --- | --- | --- | --- |")
+    with tempfile.TemporaryDirectory() as folder:
+        for case in cases(arguments.scenes):
+            files = {"INPUT": Path(folder, "input.tif"), "OUTPUT": Path(folder, "output.tif")}
+            core.restore_file(case.cube, files["INPUT"], core.Degrade())
+            in_memory = median_seconds(partial(case.on_arrays, case.cube))
+            in_qgis = median_seconds(partial(host.run, case.algorithm, None, **files, **case.parameters))
+            print(
+                f"| `{case.algorithm}` | {case.label} | {case.budget:g} | {in_memory:.3f} | {in_qgis:.3f} |", flush=True
+            )
+    host.leave()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,71 @@
+"""Runs any algorithm on one raster, so that a rule about files is tested on them all."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from qgis.core import QgsProcessingFeedback
+
+CUBE_ALGORITHMS = {"llsrpca": 1, "apocsbm": 2, "degrade": 1}  # with the scale of their result
+OTHER_ALGORITHMS = {"blurmetric": ".csv", "quality": ".csv"}  # with their output's extension
+
+
+class Log(QgsProcessingFeedback):
+    def __init__(self):
+        super().__init__()
+        self.messages, self.warnings, self.percentages = [], [], []
+        self.progressChanged.connect(self.percentages.append)
+
+    def pushInfo(self, message):
+        self.messages.append(message)
+
+    def pushWarning(self, message):
+        self.warnings.append(message)
+
+    def reportError(self, message, fatalError=False):
+        self.messages.append(message)
+
+
+@dataclass
+class Runner:
+    qgis: object
+    name: str
+    folder: Path
+    log: Log
+    scale: int = 1
+    extension: str = ".tif"
+
+    def __call__(self, source, output=None, **parameters):
+        output = output or self.folder / f"result{self.extension}"
+        if self.name == "quality":
+            parameters.setdefault("REFERENCE", source)
+        self.results = self.qgis.run(self.name, self.log, INPUT=source, OUTPUT=output, **parameters)
+        return output
+
+    def coarse(self, result):
+        """One pixel of the result for each of the input."""
+        return result[:: self.scale, :: self.scale]
+
+
+@pytest.fixture
+def log(qgis):
+    return Log()
+
+
+@pytest.fixture
+def runner(qgis, log, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("out")
+    return lambda name: Runner(
+        qgis, name, folder, log, CUBE_ALGORITHMS.get(name, 1), OTHER_ALGORITHMS.get(name, ".tif")
+    )
+
+
+@pytest.fixture(params=CUBE_ALGORITHMS)
+def restore(request, runner):
+    """Each algorithm that makes a cube from a cube."""
+    return runner(request.param)
+
+
+@pytest.fixture(params=[*CUBE_ALGORITHMS, *OTHER_ALGORITHMS])
+def run_any(request, runner):
+    return runner(request.param)
