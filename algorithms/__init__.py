@@ -8,5 +8,8 @@ from .blurmetric import BlurMetric
 from .degrade import Degrade
 from .llsrpca import LlsRpca
 from .quality import Quality
+from .sparsesr import SparseSr
+from .traindictionary import TrainDictionary
+from .unmix import Unmix
 
-ALGORITHMS = (LlsRpca, ApocsBm, BlurMetric, Quality, Degrade)
+ALGORITHMS = (LlsRpca, SparseSr, ApocsBm, TrainDictionary, Unmix, BlurMetric, Quality, Degrade)

@@ -83,6 +83,9 @@ class Call:
     def choice(self, name: str) -> int:
         return int(self.algorithm.parameterAsEnum(self.parameters, name, self.context))
 
+    def file(self, name: str) -> str:
+        return str(self.algorithm.parameterAsFile(self.parameters, name, self.context) or "")
+
     def sensor(self) -> dict[str, Any]:
         """`SCALE`, `BLUR` and `MTF`, as a method's arguments."""
         return {"scale": self.whole("SCALE"), "blur": core.Blur(self.choice("BLUR")), "mtf": self.number("MTF")}
@@ -133,8 +136,9 @@ class Call:
         """Write a table, and give its summary as number outputs and in the log."""
         from .tables import write_table
 
-        self.results[name] = write_table(self.algorithm, self.parameters, name, self.context, table)
-        self.name_result(name)
+        if self.is_set(name):
+            self.results[name] = write_table(self.algorithm, self.parameters, name, self.context, table)
+            self.name_result(name)
         for key, value in table.summary.items():
             self.results[key] = None if math.isnan(value) else value
             self.run.progress.log(f"{self.algorithm.outputDefinition(key).description()}: {value:.6g}")

@@ -11,6 +11,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFileDestination,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
@@ -68,8 +69,16 @@ def raster_output(name: str, label: str, help: str, *, optional: bool = False) -
     return explained(QgsProcessingParameterRasterDestination(name, tr(label), None, optional, not optional), help)
 
 
-def table_output(name: str, label: str, help: str) -> Definition:
-    return explained(QgsProcessingParameterFeatureSink(name, tr(label), QgsProcessing.SourceType.TypeVector), help)
+def table_output(name: str, label: str, help: str, *, optional: bool = False) -> Definition:
+    return explained(
+        QgsProcessingParameterFeatureSink(name, tr(label), QgsProcessing.SourceType.TypeVector, None, optional), help
+    )
+
+
+def file_output(name: str, label: str, file_filter: str, help: str, *, optional: bool = False) -> Definition:
+    return explained(
+        QgsProcessingParameterFileDestination(name, tr(label), tr(file_filter), None, optional, not optional), help
+    )
 
 
 def nodata() -> Iterator[Definition]:

@@ -7,13 +7,16 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
-    "api": "measure_blur restore restore_file score",
+    "api": "measure_blur restore restore_file score train_dictionary unmix",
     "errors": "Cancelled HyperRestoreError InputError OutputError SettingError",
     "denoising.lls_rpca": "LlsRpca Sparsity",
     "quality.degrade": "Degrade Preset",
     "quality.metrics": "Peak",
     "raster.opening": "open_raster",
     "superres.apocs": "ApocsBm",
+    "superres.dictionary": "Dictionary",
+    "superres.dictionary_training": "DictionaryTraining",
+    "superres.sparse": "SparseSr",
     "superres.sensor": "Blur",
     "table": "Table",
     "tiling.progress": "Progress",

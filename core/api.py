@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from typing import Union
 
 import numpy as np
@@ -13,10 +14,13 @@ from .quality.pair import Pair
 from .quality.sharpness import blur_table
 from .raster.opening import Path, open_raster
 from .raster.raster import Raster
+from .superres.dictionary import Dictionary
+from .superres.dictionary_training import DictionaryTraining, train_on
 from .table import Table
 from .tiling.method import Method
 from .tiling.restoring import restore_in_memory, restore_to_file
 from .tiling.run import Run
+from .unmixing.unmix import Unmixing, unmix_raster
 
 Source = Union[Array, Path, Raster]
 
@@ -68,3 +72,25 @@ def score(
 def measure_blur(source: Source, *, run: Run = Run()) -> Table:
     """Two measures of each band's blur that need no reference."""
     return blur_table(as_raster(source), run)
+
+
+def unmix(
+    source: Source,
+    count: int | None = None,
+    *,
+    output: Path | None = None,
+    residual: Path | None = None,
+    run: Run = Run(),
+) -> Unmixing:
+    """Find `count` endmembers, or an estimated number, and their abundances.
+
+    The abundances go to `output` if it is given. `residual` receives each pixel's RMS misfit.
+    """
+    return unmix_raster(as_raster(source), count, output, residual, run)
+
+
+def train_dictionary(
+    sources: Sequence[Source], training: DictionaryTraining = DictionaryTraining(), *, run: Run = Run()
+) -> Dictionary:
+    """Learn a dictionary for `SparseSr` from sharp rasters with any number of bands."""
+    return train_on([as_raster(source) for source in sources], training, run)

@@ -72,6 +72,15 @@ def mix(matrix: Array, values: Array) -> Array:
     return (matrix.astype(np.float32) @ values.reshape(len(values), -1)).reshape(len(matrix), *values.shape[1:])
 
 
+def covariance_of(spectra: Array) -> Array:
+    """The bands' covariance in Float64, which its smallest eigenvalues need. There must be no NaN."""
+    mean, total = spectra.mean(axis=1, dtype=float, keepdims=True), np.zeros((len(spectra),) * 2)
+    for start in range(0, spectra.shape[1], 2048):
+        centred = spectra[:, start : start + 2048] - mean
+        total += centred @ centred.T
+    return total / max(spectra.shape[1], 1)
+
+
 def principal_axes(covariance: Array) -> tuple[Array, Array]:
     """Variances, largest first, and their axes as columns."""
     variances, axes = np.linalg.eigh(covariance.astype(np.float64))

@@ -62,6 +62,9 @@ def cases(scenes: Path | None) -> Iterator[Case]:
         noisy = core.restore(pines, core.Degrade.of(preset))
         yield Case("llsrpca", f"{name}, {noise}", 4, noisy, restoring(core.LlsRpca()), {})
     yield Case("apocsbm", "one 128 × 128 band, ×2", 0.02, generated(128, 128, 1), restoring(core.ApocsBm()), {})
+    yield Case("sparsesr", "50 × 50 × 200, ×3", 5, generated(50, 50, 200), restoring(core.SparseSr(3)), {"SCALE": 3})
+    name, jasper = scene("jasper_ridge", 100, 100, 198)
+    yield Case("unmix", f"{name}, 4 endmembers", 1, jasper, partial(core.unmix, count=4), {"COUNT": 4})
 
 
 def main() -> None:
@@ -79,6 +82,11 @@ def main() -> None:
             print(
                 f"| `{case.algorithm}` | {case.label} | {case.budget:g} | {in_memory:.3f} | {in_qgis:.3f} |", flush=True
             )
+    start = time.perf_counter()
+    core.train_dictionary([synthetic_cube(200, 200, np.linspace(420, 2400, 8))])
+    print(
+        f"| `traindictionary` | 100,000 patches, 180 iterations, one run | 600 | {time.perf_counter() - start:.0f} | |"
+    )
     host.leave()
 
 

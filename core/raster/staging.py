@@ -8,9 +8,17 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Protocol
 
 from ..errors import OutputError
 from .gdal_calls import checked
+
+
+class OnDisk(Protocol):
+    """An input, by the files that it is made of."""
+
+    @property
+    def files(self) -> tuple[str, ...]: ...
 
 
 def is_same_file(first: str | Path, second: str | Path) -> bool:

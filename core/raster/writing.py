@@ -19,7 +19,7 @@ from .formats import format_for
 from .gdal_calls import checked
 from .profile import Profile
 from .raster import MemoryStorage, Raster
-from .staging import require_distinct, require_room, workshop
+from .staging import OnDisk, require_distinct, require_room, workshop
 
 _SIDECARS = (".aux.xml", ".ovr", ".msk")
 
@@ -122,7 +122,7 @@ def output_for(path: str | os.PathLike[str] | None, profile: Profile) -> Output:
 
 
 @contextmanager
-def publishing(outputs: Sequence[Output], inputs: Sequence[Raster]) -> Iterator[None]:
+def publishing(outputs: Sequence[Output], inputs: Sequence[OnDisk]) -> Iterator[None]:
     """Check the outputs at once, and publish them together if the block ends well."""
     files = [output for output in outputs if isinstance(output, FileOutput)]
     require_distinct(

@@ -57,7 +57,7 @@ class ApocsBm(Enlarging):
             Frame.by_georeferencing(raster, source)
         return super().layout(source)
 
-    def learn(self, scene: Scene, layout: Layout) -> ApocsRestorer:
+    def restorer(self, scene: Scene) -> ApocsRestorer:
         scaling = blur_metric.grey_levels(scene.spectra)
         frames = [frame for raster in self.frames if (frame := _registered(raster, scene, scaling))]
         views = [_View(blur) for blur in ((0,) if frames else (0, _MADE_BLUR))]

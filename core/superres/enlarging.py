@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from dataclasses import dataclass
 
 from ..errors import require_whole
 from ..limits import MOST_SCALE
 from ..raster.raster import Raster
-from ..tiling.method import Layout, Method
+from ..tiling.method import Layout, Method, Restorer
+from ..tiling.scene import Scene
 from ..window import Placement
 from .sensor import Blur, Optics
 
@@ -31,3 +33,10 @@ class Enlarging(Method):
 
     def layout(self, source: Raster) -> Layout:
         return Layout.of(source, Placement.enlarged(source.extent, self.scale))
+
+    def learn(self, scene: Scene, layout: Layout) -> Restorer:
+        return self.restorer(scene)
+
+    @abstractmethod
+    def restorer(self, scene: Scene) -> Restorer:
+        """What the method learns of the scene."""

@@ -20,6 +20,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import require_between, require_whole
 from ..limits import LEAST_MTF, MOST_MTF
+from ..window import Window
 from .separable import Separable
 
 PROJECTION_REACH = 8  # coarse pixels, past which the projection's weights are negligible
@@ -154,14 +155,25 @@ class Sensor:
         """Bicubic enlargement."""
         return self._separable(Axis.interpolation)
 
-    @cached_property
+    @property
     def back_project(self) -> Separable:
         """The smooth fine image that shrinks back to a coarse one."""
-        return self._separable(self.optics.correction)
+        return self.back_project_onto(Window(0, 0, self.rows.fine, self.columns.fine))
+
+    def back_project_onto(self, window: Window) -> Separable:
+        """`back_project`, for one window of the fine image alone."""
+        return _back_projection(self, window)
 
     def project(self, fine: Array, coarse: Array) -> Array:
         """Change `fine` so that it shrinks back to `coarse`."""
         return fine + self.back_project(coarse - self.shrink(fine))
+
+
+@lru_cache(maxsize=64)
+def _back_projection(model: Sensor, window: Window) -> Separable:
+    return Separable(
+        *(model.optics.correction(axis)[part] for axis, part in zip((model.rows, model.columns), window.slices))
+    )
 
 
 @lru_cache(maxsize=32)

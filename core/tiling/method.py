@@ -9,6 +9,7 @@ from typing import ClassVar, Protocol
 from ..arrays import Array
 from ..raster.grid import Grid
 from ..raster.raster import Raster
+from ..raster.staging import OnDisk
 from ..window import Placement
 from .plan import Footprint
 from .scene import Scene
@@ -49,8 +50,8 @@ class Method(ABC):
     name: ClassVar[str]
     learning_share: ClassVar[float] = 0.1  # of the progress bar
 
-    def further_inputs(self) -> tuple[Raster, ...]:
-        """The rasters that it reads beside the scene."""
+    def further_inputs(self) -> tuple[OnDisk, ...]:
+        """What it reads beside the scene, which no output may replace."""
         return ()
 
     def layout(self, source: Raster) -> Layout:

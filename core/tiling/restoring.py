@@ -15,6 +15,7 @@ from ..raster.encoding import Block
 from ..raster.opening import Path
 from ..raster.profile import Profile
 from ..raster.raster import Raster
+from ..raster.staging import OnDisk
 from ..raster.writing import FileOutput, MemoryOutput, Output, publishing
 from ..window import Window
 from .method import Layout, Method, Restorer
@@ -89,7 +90,7 @@ def write_all(outputs: Sequence[Output], plan: Plan, results: Iterable[Sequence[
             output.write(plan.windows[index], block)
 
 
-def _restore_into(outputs: list[Output], method: Method, layout: Layout, inputs: Sequence[Raster], run: Run) -> None:
+def _restore_into(outputs: list[Output], method: Method, layout: Layout, inputs: Sequence[OnDisk], run: Run) -> None:
     with run.active(), publishing(outputs, inputs):
         scene = Scene.open(layout.source, run)
         restorer = method.learn(scene.during(0, method.learning_share), layout) if scene.count else None

@@ -101,6 +101,13 @@ class Scene:
             parts.append(values if valid.all() else np.where(valid, values, np.float32(np.nan))[:, valid.any(axis=0)])
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
+    @property
+    def filled_spectra(self) -> Array:
+        """`spectra` with each masked value filled from its nearest neighbour."""
+        if np.isfinite(self.spectra).all():
+            return self.spectra
+        return np.hstack([chip.values[:, chip.valid.any(axis=0)] for chip in self.chips])
+
     def table(self, columns: dict[str, Any], summary: dict[str, float]) -> Table:
         """A row for each band of the raster, from `columns` for those that take part."""
         profile = self.raster.profile

@@ -1,13 +1,19 @@
 """Runs any algorithm on one raster, so that a rule about files is tested on them all."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from qgis.core import QgsProcessingFeedback
 
-CUBE_ALGORITHMS = {"llsrpca": 1, "apocsbm": 2, "degrade": 1}  # with the scale of their result
-OTHER_ALGORITHMS = {"blurmetric": ".csv", "quality": ".csv"}  # with their output's extension
+CUBE_ALGORITHMS = {"llsrpca": 1, "apocsbm": 2, "sparsesr": 2, "degrade": 1}  # with the scale of their result
+OTHER_ALGORITHMS = {
+    "blurmetric": ".csv",
+    "quality": ".csv",
+    "unmix": ".tif",
+    "traindictionary": ".npz",
+}  # with their output's extension
 
 
 class Log(QgsProcessingFeedback):
@@ -39,12 +45,18 @@ class Runner:
         output = output or self.folder / f"result{self.extension}"
         if self.name == "quality":
             parameters.setdefault("REFERENCE", source)
+        if self.name == "traindictionary":
+            source, parameters = (
+                [os.fspath(source) if isinstance(source, Path) else source],
+                {"ATOMS": 16, "ITERATIONS": 2, **parameters},
+            )
         self.results = self.qgis.run(self.name, self.log, INPUT=source, OUTPUT=output, **parameters)
         return output
 
     def coarse(self, result):
-        """One pixel of the result for each of the input."""
-        return result[:: self.scale, :: self.scale]
+        """The mean of the result over each pixel of the input."""
+        rows, columns, bands = result.shape
+        return result.reshape(rows // self.scale, self.scale, columns // self.scale, self.scale, bands).mean((1, 3))
 
 
 @pytest.fixture

@@ -1,0 +1,1 @@
+"""Linear unmixing: endmembers and their abundances."""

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize
+
+from hyperrestore import core
+from hyperrestore.core.unmixing.abundances import abundances
+from make_sample import material_spectra
+from support import DATA, needs_data, read, rmse, wavelengths, with_noise
+
+
+@given(st.integers(2, 9), st.integers(0, 1000), st.booleans())
+def test_abundances_match_a_general_constrained_solver(count, seed, is_masked):
+    rng = np.random.default_rng(seed)
+    endmembers, spectrum = rng.random((20, count)), rng.random((20, 1))
+    valid = rng.random((20, 1)) < (0.8 if is_masked else 1)
+
+    def cost(shares):
+        return np.sum(valid[:, 0] * (endmembers @ shares - spectrum[:, 0]) ** 2)
+
+    sums_to_one = {"type": "eq", "fun": lambda shares: shares.sum() - 1}
+    best = optimize.minimize(
+        cost, np.full(count, 1 / count), bounds=[(0, 1)] * count, constraints=sums_to_one, tol=1e-12
+    )
+    np.testing.assert_allclose(abundances(endmembers, spectrum, valid)[:, 0], best.x, atol=1e-3)
+
+
+def planted(count, side=40):
+    endmembers = material_spectra(wavelengths(60))[[0, 2, 4, 6, 3][:count]]
+    shares = np.random.default_rng(0).dirichlet(np.full(count, 2), (side, side))
+    shares[-1, :count] = np.eye(count)
+    return endmembers, shares, shares @ endmembers
+
+
+def spectra_of(result):
+    return np.array([column for name, column in result.endmembers.columns.items() if name.startswith("endmember")])
+
+
+@pytest.mark.parametrize("count", [2, 4, 5])
+def test_planted_endmembers_their_number_and_their_shares_are_found(count):
+    endmembers, shares, cube = planted(count)
+    result = core.unmix(with_noise(cube, 1e-3))
+    order = np.argsort(-endmembers.mean(axis=1))
+    np.testing.assert_allclose(spectra_of(result), endmembers[order], atol=5e-3)
+    assert rmse(result.abundances, shares[..., order]) < 0.01
+
+
+def test_pure_pixels_outside_the_sample_are_found_whatever_the_tiles():
+    endmembers, _, cube = planted(4, side=520)
+    first, second = (spectra_of(core.unmix(cube, 4, run=core.Run(tile_size=size))) for size in (None, 100))
+    np.testing.assert_allclose(first, endmembers[np.argsort(-endmembers.mean(axis=1))], atol=1e-6)
+    np.testing.assert_array_equal(first, second)
+
+
+def test_masked_values_are_no_endmembers_and_do_not_count():
+    endmembers, shares, cube = planted(4)
+    cube[0, 0], cube[0, 0, 7], cube[5, 5], cube[9, 9, :20] = 9, np.nan, np.nan, np.nan
+    result, order = core.unmix(cube, 4), np.argsort(-endmembers.mean(axis=1))
+    np.testing.assert_allclose(spectra_of(result), endmembers[order], atol=1e-6)
+    np.testing.assert_allclose(result.abundances[9, 9], shares[9, 9, order], atol=1e-3)
+    assert np.isnan(result.abundances).any(axis=2).sum() == 1
+
+
+@pytest.mark.parametrize(
+    ("cut", "cause"),
+    [(np.s_[..., :3], "too few bands"), (np.s_[:1, :4], "too few pixels"), (np.s_[:], "independent spectra")],
+)
+def test_too_many_endmembers_are_refused(cut, cause):
+    with pytest.raises(core.InputError, match=cause):
+        core.unmix(planted(3)[2][cut], 5)
+
+
+@needs_data
+def test_the_four_materials_of_jasper_ridge_are_found():
+    reference = np.loadtxt(DATA / "scenes" / "jasper_ridge.endmembers.csv", delimiter=",", skiprows=1)[:, 1:].T
+    result = core.unmix(DATA / "scenes" / "jasper_ridge.tif")
+    found, reference = (
+        spectra / np.linalg.norm(spectra, axis=1, keepdims=True) for spectra in (spectra_of(result), reference)
+    )
+    angles = np.degrees(np.arccos(reference @ found.T))
+    assert sorted(angles.argmin(axis=1)) == [0, 1, 2, 3]
+    assert angles.min(axis=1).max() < 15
+    assert (
+        rmse(result.abundances[..., angles.argmin(axis=1)], read(DATA / "scenes" / "jasper_ridge.abundances.tif"))
+        < 0.17
+    )
