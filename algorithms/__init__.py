@@ -6,10 +6,12 @@
 from .apocsbm import ApocsBm
 from .blurmetric import BlurMetric
 from .degrade import Degrade
+from .denoise import Denoise
+from .estimatenoise import EstimateNoise
 from .llsrpca import LlsRpca
 from .quality import Quality
 from .sparsesr import SparseSr
 from .traindictionary import TrainDictionary
 from .unmix import Unmix
 
-ALGORITHMS = (LlsRpca, SparseSr, ApocsBm, TrainDictionary, Unmix, BlurMetric, Quality, Degrade)
+ALGORITHMS = (Denoise, LlsRpca, SparseSr, ApocsBm, TrainDictionary, Unmix, EstimateNoise, BlurMetric, Quality, Degrade)

@@ -7,8 +7,9 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
-    "api": "measure_blur restore restore_file score train_dictionary unmix",
+    "api": "estimate_noise measure_blur restore restore_file score train_dictionary unmix",
     "errors": "Cancelled HyperRestoreError InputError OutputError SettingError",
+    "denoising.denoise": "Denoise",
     "denoising.lls_rpca": "LlsRpca Sparsity",
     "quality.degrade": "Degrade Preset",
     "quality.metrics": "Peak",

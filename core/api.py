@@ -9,6 +9,7 @@ from typing import Union
 import numpy as np
 
 from .arrays import Array
+from .denoising.findings import noise_table
 from .quality.metrics import Peak, Scoring, score_pair
 from .quality.pair import Pair
 from .quality.sharpness import blur_table
@@ -67,6 +68,11 @@ def score(
     """Score `source` against `reference`: a row for each band, with MPSNR, SAM and the rest in `summary`."""
     pair = Pair.of(as_raster(source), as_raster(reference, "the reference"))
     return score_pair(pair, Scoring(peak, peak_value, ratio), run, angle_map)
+
+
+def estimate_noise(source: Source, *, run: Run = Run()) -> Table:
+    """Each band's σ, signal-to-noise ratio, impulses, stripes and dead lines."""
+    return noise_table(as_raster(source), run)
 
 
 def measure_blur(source: Source, *, run: Run = Run()) -> Table:

@@ -60,6 +60,7 @@ def cases(scenes: Path | None) -> Iterator[Case]:
     name, pines = scene("pines_simulated", 145, 145, 224)
     for noise, preset in (("stripes", core.Preset.LIU_STRIPES), ("impulses", core.Preset.LIU_IMPULSES)):
         noisy = core.restore(pines, core.Degrade.of(preset))
+        yield Case("denoise", f"{name}, {noise}", 0.8, noisy, restoring(core.Denoise()), {})
         yield Case("llsrpca", f"{name}, {noise}", 4, noisy, restoring(core.LlsRpca()), {})
     yield Case("apocsbm", "one 128 × 128 band, ×2", 0.02, generated(128, 128, 1), restoring(core.ApocsBm()), {})
     yield Case("sparsesr", "50 × 50 × 200, ×3", 5, generated(50, 50, 200), restoring(core.SparseSr(3)), {"SCALE": 3})

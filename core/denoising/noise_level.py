@@ -11,7 +11,7 @@ from scipy import fft
 
 from ..arrays import Array, Mask
 from ..errors import InputError
-from ..statistics import MAD_TO_SIGMA, Scaling, mix, principal_axes, quantiles, thinned
+from ..statistics import MAD_TO_SIGMA, Scaling, covariance_of, mix, principal_axes, quantiles, thinned
 from ..tiling.scene import Scene
 
 LEAST_PIXELS = 16
@@ -48,19 +48,19 @@ def robust_sigma(residuals: Array) -> Array:
     return MAD_TO_SIGMA * quantiles(np.abs(thinned(residuals, 2048)), [0.5])[0]
 
 
-def spatial_sigma(chips: Sequence[tuple[Array, Mask]]) -> Array:
+def spatial_sigma(images: Sequence[Array]) -> Array:
     """Each band's σ from the finest detail of its flattest patches (Ponomarenko et al. 2007), or infinity.
 
     Flatness is judged on other DCT coefficients than the noise is, so choosing by it brings no bias.
     """
-    count = len(chips[0][0])
+    count = len(images[0])
     order = np.add.outer(np.arange(_PATCH), np.arange(_PATCH)).ravel()
     cosines = fft.dct(np.eye(_PATCH, dtype=np.float32), axis=0, norm="ortho")
-    usable = [(values, valid) for values, valid in chips if min(values.shape[1:]) >= _PATCH]
-    step = 1 + int((sum(values[0].size for values, _ in usable) / 8000) ** 0.5)
+    usable = [cube for cube in images if min(cube.shape[1:]) >= _PATCH]
+    step = 1 + int((sum(cube[0].size for cube in usable) / 8000) ** 0.5)
     sigma = np.full(count, np.inf)
     for band in range(count if usable else 0):
-        patches = np.vstack([_patches(np.where(valid[band], values[band], np.nan), step) for values, valid in usable])
+        patches = np.vstack([_patches(cube[band], step) for cube in usable])
         coefficients = patches[np.isfinite(patches).all(axis=1)] @ np.kron(cosines, cosines).T
         if len(coefficients) >= 16:
             texture = (coefficients[:, (order > 0) & (order < 6)] ** 2).sum(axis=1)
@@ -73,13 +73,14 @@ def _patches(image: Array, step: int) -> Array:
     return sliding_window_view(image, (_PATCH, _PATCH))[::step, ::step].reshape(-1, _PATCH**2)
 
 
-def few_band_sigma(scene: Scene, scaling: Scaling, predictor: Array) -> Array:
-    """A bound on each scaled band's σ, where the bands are too few to predict all of each other's signal."""
-    if scene.count > FEW_BANDS:
-        return np.full(scene.count, np.inf)
-    scaled = [(scaling.apply(chip.values), chip.valid) for chip in scene.chips]
-    residuals = [(mix(predictor, values), valid) for values, valid in scaled]
-    return np.minimum(spatial_sigma(scaled), spatial_sigma(residuals))
+def spatial_bound(images: Sequence[Array]) -> Array:
+    """A bound on each band's σ, for bands too few to predict all of each other's signal. NaN is left out."""
+    spectra = np.hstack([cube.reshape(len(cube), -1) for cube in images])
+    complete = thinned(spectra[:, np.isfinite(spectra).all(axis=0)], 16_000)
+    if complete.shape[1] < LEAST_PIXELS:
+        return spatial_sigma(images)
+    predictor = regression(covariance_of(complete), complete.shape[1])[0]
+    return np.minimum(spatial_sigma(images), spatial_sigma([mix(predictor, cube) for cube in images]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +115,9 @@ class Corruption:
         outliers &= outliers.mean(axis=0) < max(0.3, 1.5 / scene.count)
         energy = np.nansum(residuals**2 * outliers, axis=1) / (np.nansum(residuals**2, axis=1) + 1e-30)
         sigma = sigma / np.sqrt(np.maximum(seen.mean(axis=1), 0.01))
-        sigma = np.minimum(sigma, few_band_sigma(scene, scaling, predictor) / np.sqrt(1.01 - energy))
+        if scene.count <= FEW_BANDS:
+            images = [np.where(chip.valid, scaling.apply(chip.values), np.nan) for chip in scene.chips]
+            sigma = np.minimum(sigma, spatial_bound(images) / np.sqrt(1.01 - energy))
         sigma = np.maximum(sigma, NOISE_FLOOR)
         axes = principal_axes(covariance / np.outer(sigma, sigma))[1]
         return cls(scaling.undo(centre), sigma * scaling.span, axes, float(energy.mean()))

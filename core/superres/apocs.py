@@ -64,9 +64,7 @@ class ApocsBm(Enlarging):
         views += [_View(0, frame, frame.bands_like(scene.raster, scene.indices)) for frame in frames]
         chips = scene.chips[:4]
         metrics = (
-            list(scene.run.map(_FrameMetric(scaling, chips), views))
-            if self.alpha
-            else [np.ones(scene.count)] * len(views)
+            scene.run.each(_FrameMetric(scaling, chips), views) if self.alpha else [np.ones(scene.count)] * len(views)
         )
         return ApocsRestorer(self, scaling, views, metrics, range(len(views)) if frames else _MADE_ORDER)
 

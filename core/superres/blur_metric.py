@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Array, Mask
 from ..compiled import kernel
+from ..loops import add_scaled
 from ..statistics import Scaling
 from .separable import Separable, convolution
 
@@ -47,28 +48,28 @@ def gabor_feature(image: Array) -> Array:
 
 
 @kernel
-def _stands_out(padded: Array) -> Mask:
-    rows, columns = padded.shape[0] - 4, padded.shape[1] - 4
-    high = np.empty((rows, columns), np.bool_)
-    mean, deviation = np.empty(columns, np.float32), np.empty(columns, np.float32)
-    for row in range(rows):
-        mean[:], deviation[:] = 0, 0
+def _add_distance(total: Array, values: Array, centres: Array) -> None:
+    for index in range(total.size):
+        total[index] += abs(values[index] - centres[index]) * np.float32(1 / 25)
+
+
+@kernel
+def _local_threshold(padded: Array) -> Array:
+    """The 5 × 5 mean plus the mean absolute deviation from it."""
+    thresholds = np.zeros((padded.shape[0] - 4, padded.shape[1] - 4), np.float32)
+    for row in range(len(thresholds)):
         for tap in range(25):
-            line = padded[row + tap // 5, tap % 5 :]
-            for column in range(columns):
-                mean[column] += line[column] * np.float32(1 / 25)
+            add_scaled(thresholds[row], 1 / 25, padded[row + tap // 5, tap % 5 :])
+        mean = thresholds[row].copy()
         for tap in range(25):
-            line = padded[row + tap // 5, tap % 5 :]
-            for column in range(columns):
-                deviation[column] += abs(line[column] - mean[column])
-        for column in range(columns):
-            high[row, column] = padded[row + 2, column + 2] > mean[column] + deviation[column] / 25 + _FLAT
-    return high
+            _add_distance(thresholds[row], padded[row + tap // 5, tap % 5 :], mean)
+    return thresholds
 
 
 def high_frequency(image: Array) -> Mask:
     """Equations 5 to 8, with p = 5."""
-    return _stands_out(np.pad(gabor_feature(image), 2, "symmetric"))
+    feature = gabor_feature(image)
+    return feature > _local_threshold(np.pad(feature, 2, "symmetric")) + _FLAT
 
 
 def class_differences(image: Array) -> Array:

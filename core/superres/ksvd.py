@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import kernel
+from ..loops import add_scaled, dot
 from ..tiling.progress import Progress
 from .pursuit import pursue, synthesise
 
@@ -32,16 +33,13 @@ def _update_atom(atom: Array, residuals: Array, signals: Array, weights: Array) 
     """Refit one atom, and its `weights` in the `signals` that use it, to what the other atoms leave."""
     fitted = atom * np.float32((weights * weights).sum())
     for use, signal in enumerate(signals):
-        for index in range(atom.size):
-            fitted[index] += weights[use] * residuals[signal, index]
-    fitted /= np.sqrt((fitted * fitted).sum()) + np.float32(1e-30)
-    overlap = (atom * fitted).sum()
+        add_scaled(fitted, weights[use], residuals[signal])
+    fitted /= np.sqrt(dot(fitted, fitted)) + np.float32(1e-30)
+    overlap = dot(atom, fitted)
     for use, signal in enumerate(signals):
-        weight = weights[use] * overlap
-        for index in range(atom.size):
-            weight += residuals[signal, index] * fitted[index]
-        for index in range(atom.size):
-            residuals[signal, index] += weights[use] * atom[index] - weight * fitted[index]
+        weight = weights[use] * overlap + dot(residuals[signal], fitted)
+        add_scaled(residuals[signal], weights[use], atom)
+        add_scaled(residuals[signal], -weight, fitted)
     atom[:] = fitted
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Scalar
 from ..compiled import kernel
+from ..loops import add_scaled, set_scaled
 from .sensor import Optics
 
 _PHASES = 120  # sub-pixel positions that the point spread function is tabled at
@@ -82,12 +83,6 @@ def _position(mapping: Array, row: int, column: int) -> int:
 
 
 @kernel
-def _add(target: Array, share: Scalar, source: Array) -> None:
-    for index in range(target.size):
-        target[index] += share * source[index]
-
-
-@kernel
 def _project_line(
     line: Array,
     values: Array,
@@ -139,13 +134,12 @@ def _project(fine: Array, values: Array, bounds: Array, affine: Array, table: Ar
                 continue
             line[left:right] = 0
             for tap in range(rows):
-                _add(line[left:right], down[tap], fine[top + tap, left:right])
-            change[left:right] = 0
-            _add(change[left:right], np.float32(-1), line[left:right])
+                add_scaled(line[left:right], down[tap], fine[top + tap, left:right])
+            set_scaled(change[left:right], -1, line[left:right])
             _project_line(line, values[row], bounds[row], across, lefts, lengths, energies, first, end)
-            _add(change[left:right], np.float32(1), line[left:right])
+            add_scaled(change[left:right], 1, line[left:right])
             for tap in range(rows):
-                _add(fine[top + tap, left:right], np.float32(down[tap] / energy), change[left:right])
+                add_scaled(fine[top + tap, left:right], down[tap] / energy, change[left:right])
 
 
 def reconstruct(fine: Array, observations: list[Observation], iterations: int) -> None:

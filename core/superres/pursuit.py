@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Scalar
 from ..compiled import kernel
+from ..loops import add_scaled, set_scaled
 
 _BATCH = 2048  # signals whose correlations stay in the cache
 
@@ -30,6 +31,13 @@ def _strongest(correlations: Array) -> int:
 
 
 @kernel
+def _advance(direction: Array, inverse_length: Scalar, left: Array, along: Scalar) -> None:
+    for atom in range(direction.size):
+        direction[atom] *= inverse_length
+        left[atom] -= along * direction[atom]
+
+
+@kernel
 def _pursue(correlations: Array, gram: Array, least: float, atoms: Array, weights: Array) -> None:
     """Gram-Schmidt on the chosen atoms, tracked only through their correlations with all atoms."""
     size, most = gram.shape[0], atoms.shape[1]
@@ -41,19 +49,14 @@ def _pursue(correlations: Array, gram: Array, least: float, atoms: Array, weight
             if abs(left[atom]) <= least:
                 break
             direction = directions[count]
-            for other in range(size):
-                direction[other] = gram[atom, other]
+            set_scaled(direction, 1, gram[atom])
             for earlier in range(count):
-                overlap = directions[earlier, atom]
-                for other in range(size):
-                    direction[other] -= overlap * directions[earlier, other]
+                add_scaled(direction, -directions[earlier, atom], directions[earlier])
             if direction[atom] < 1e-5:  # the atom lies in the span of those before
                 break
             inverse_length = np.float32(1) / np.sqrt(direction[atom])
             atoms[signal, count], along[count] = atom, left[atom] * inverse_length
-            for other in range(size):
-                direction[other] *= inverse_length
-                left[other] -= along[count] * direction[other]
+            _advance(direction, inverse_length, left, along[count])
             count += 1
         for i in range(count - 1, -1, -1):
             rest = along[i]
@@ -68,10 +71,8 @@ def synthesise(dictionary: Array, atoms: Array, weights: Array) -> Array:
     signals = np.zeros((len(atoms), dictionary.shape[1]), np.float32)
     for signal in range(len(atoms)):
         for place in range(atoms.shape[1]):
-            atom, weight = dictionary[atoms[signal, place]], weights[signal, place]
-            if weight != 0:
-                for index in range(atom.size):
-                    signals[signal, index] += weight * atom[index]
+            if weights[signal, place] != 0:
+                add_scaled(signals[signal], weights[signal, place], dictionary[atoms[signal, place]])
     return signals
 
 

@@ -42,6 +42,9 @@ class Progress:
     def report(self, fraction: float) -> None:
         """Say how much is done, from 0 to 1, and stop if the run has been cancelled."""
         self.on_fraction(fraction)
+        self.stop_if_cancelled()
+
+    def stop_if_cancelled(self) -> None:
         if self.is_cancelled():
             raise Cancelled
 

@@ -74,6 +74,14 @@ class Run:
                 running.extend(map(submit, islice(waiting, 1)))
                 self.progress.report((done + 1) / len(items))
 
+    def each(self, step: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """`step` of each item, on this process's threads. For learning, which works on what is in memory."""
+        with _threads(step, self.workers) as submit:
+            running = list(map(submit, items))
+            while wait(running, _POLL_SECONDS).not_done:
+                self.progress.stop_if_cancelled()
+            return [future.result() for future in running]
+
 
 @contextmanager
 def _threads(job: Callable[[Any], Any], count: int) -> Iterator[Submit]:

@@ -17,7 +17,7 @@ from ..table import Table
 from ..window import Placement, Window
 from .plan import Footprint, Plan, plan_tiles
 from .run import Run
-from .survey import survey, undeclared_border
+from .survey import CHIP, survey, undeclared_border
 from .tile import Tile, read_tile
 
 Result = TypeVar("Result")
@@ -107,6 +107,13 @@ class Scene:
         if np.isfinite(self.spectra).all():
             return self.spectra
         return np.hstack([chip.values[:, chip.valid.any(axis=0)] for chip in self.chips])
+
+    def pieces(self) -> list[Tile]:
+        """The chips, with a single one cut in four so that threads can share it."""
+        if len(self.chips) > 1 or self.chips[0].window.rows < 2 * CHIP:
+            return self.chips
+        chip, parts = self.chips[0], self.chips[0].window.split(-(-self.chips[0].window.rows // 4), self.extent.columns)
+        return [Tile(*map(part.within(chip.window).cut, (chip.values, chip.valid)), part, part) for part in parts]
 
     def table(self, columns: dict[str, Any], summary: dict[str, float]) -> Table:
         """A row for each band of the raster, from `columns` for those that take part."""

@@ -7,9 +7,16 @@ from pathlib import Path
 import pytest
 from qgis.core import QgsProcessingFeedback
 
-CUBE_ALGORITHMS = {"llsrpca": 1, "apocsbm": 2, "sparsesr": 2, "degrade": 1}  # with the scale of their result
+CUBE_ALGORITHMS = {
+    "denoise": 1,
+    "llsrpca": 1,
+    "apocsbm": 2,
+    "sparsesr": 2,
+    "degrade": 1,
+}  # with the scale of their result
 OTHER_ALGORITHMS = {
     "blurmetric": ".csv",
+    "estimatenoise": ".csv",
     "quality": ".csv",
     "unmix": ".tif",
     "traindictionary": ".npz",

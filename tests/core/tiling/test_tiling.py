@@ -16,6 +16,7 @@ from hyperrestore.core.window import Placement, Window
 from support import noisy_cube, rmse, stored, write
 
 METHODS = [
+    core.Denoise(),
     core.LlsRpca(),
     core.ApocsBm(),
     core.SparseSr(iterations=4),

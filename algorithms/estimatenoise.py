@@ -1,0 +1,37 @@
+from collections.abc import Iterator
+
+from .. import core
+from . import parameters
+from .base import Algorithm, Group
+from .call import Call
+from .parameters import Definition
+
+
+class EstimateNoise(Algorithm):
+    """Measures each band's noise, impulses, stripes and dead lines, with no reference.
+
+    The table also says whether a band is worth keeping: whether the ground varies more in it than the
+    noise does. The scene's figures are number outputs, so a model can branch on them.
+    """
+
+    title = "Estimate noise"
+    toolbox_group = Group.QUALITY
+    keywords = "noise,snr,signal-to-noise,bad bands,stripes,dead lines"
+    figures = {
+        "MEDIAN_SIGMA": "Noise of the median band, in physical units",
+        "MEDIAN_SNR": "Median signal-to-noise ratio",
+        "IMPULSE_SHARE": "Share of values that are impulses",
+        "STRIPED_SHARE": "Share of lines that are striped",
+        "DEAD_SHARE": "Share of lines that are dead",
+        "BANDS_TO_KEEP": "Bands worth keeping",
+    }
+
+    def define(self) -> Iterator[Definition]:
+        yield parameters.raster()
+        yield from parameters.nodata()
+        yield parameters.table_output(
+            "OUTPUT", "Noise by band", "A row for each band, with its wavelength and findings."
+        )
+
+    def execute(self, call: Call) -> None:
+        call.report(core.estimate_noise(call.raster(), run=call.run))
