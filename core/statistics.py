@@ -46,7 +46,7 @@ class Scaling:
     @classmethod
     def robust(cls, spectra: Array, tail: float = 0.01) -> Scaling:
         """Each band's range onto 0..1, leaving out `tail` of its values at either end."""
-        low, high = quantiles(thinned(spectra, 4096), [tail, 1 - tail])
+        low, high = quantiles(thinned(spectra, round(20 / tail)), [tail, 1 - tail])
         full = np.nan_to_num(np.fmax.reduce(spectra, axis=1) - np.fmin.reduce(spectra, axis=1))
         return cls(low, np.select([high > low, full > 0], [high - low, full], np.maximum(np.abs(low), 1e-30)))
 

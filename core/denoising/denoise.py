@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from .noise_model import NoiseModel, learn_noise
 from .rare import RareSignal
 from .spatial_filter import SpatialFilter
 
-_CALIBRATION_PIXELS = 1200
+_CALIBRATION_PIXELS = 800
 
 
 @dataclass(frozen=True)
@@ -40,14 +40,17 @@ class Denoise(Method):
         describe(scene, noise, noise_columns(scene, noise))
         run, fit = scene.run, noise.fit
 
-        def look_at(chip: Tile) -> tuple[Array, tuple[Array, Array]]:
+        def look_at(chip: Tile) -> tuple[Array, tuple[Array, ...]]:
             spectra = noise.clean(chip).spectra
             return spectra, subspace.moments(spectra, chip.valid.any(axis=0), fit.model.axes[:, :4])
 
         chips = scene.pieces()
         masks = [chip.valid.any(axis=0) for chip in chips]
         cleaned, sums = zip(*run.each(look_at, chips))
-        axes = subspace.signal_axes(sums, noise.whitening.span / noise.whitening.span.max(), fit.replaced)
+        mean, axes = subspace.signal_axes(sums, noise.whitening.span / noise.whitening.span.max(), fit.replaced)
+        noise = replace(noise, fit=replace(fit, centre=fit.centre + mean * fit.sigma))
+        for spectra in cleaned:
+            spectra -= mean.astype(np.float32)
         # A component that lacks a share of its readings is that much noisier.
         levels = (max(self.strength, 1) / np.sqrt(1 - np.minimum(fit.replaced @ axes**2, 0.9))).astype(np.float32)
         images = [_project(spectra, axes / levels) for spectra in cleaned]
@@ -59,7 +62,10 @@ class Denoise(Method):
             return np.sqrt(np.maximum(1 + growth[:, : len(level)] @ level, 0.1)).astype(np.float32)
 
         spatial = SpatialFilter.learn(images, masks, noise_of, run)
-        pieces = [_densest(spectra, mask, _CALIBRATION_PIXELS // len(chips)) for spectra, mask in zip(cleaned, masks)]
+        pieces = [
+            _densest(spectra, mask, 2 * _CALIBRATION_PIXELS // (len(chips) + 1))
+            for spectra, mask in zip(cleaned[::2], masks[::2])
+        ]
         rare_signal = RareSignal.learn(pieces, axes, fit.slopes, fit.impulses)
         return Denoiser(noise, axes, levels, spatial, rare_signal, min(self.strength, 1))
 
@@ -70,7 +76,7 @@ def _project(spectra: Array, matrix: Array) -> Array:
 
 def _densest(spectra: Array, mask: Array, pixels: int) -> tuple[Array, Array]:
     """The strip of about `pixels` pixels that has the most valid ones."""
-    rows = min(max(pixels // mask.shape[1], 8), len(mask))
+    rows = min(max(pixels // mask.shape[1], 6), len(mask))
     top = int(np.convolve(mask.sum(axis=1), np.ones(rows), "valid").argmax())
     return spectra[top : top + rows], mask[top : top + rows]
 

@@ -11,7 +11,7 @@ from ..tiling.run import Run
 from ..tiling.scene import Scene
 from .noise_model import NoiseModel, learn_noise
 
-_NOTABLE_IMPULSES = 0.001
+_NOTABLE_IMPULSES = 0.002
 _NOTABLE_GROWTH = 0.15  # of the noise's variance, for one standard deviation of the signal
 
 

@@ -112,7 +112,10 @@ def dead_lines(low: Array, high: Array, lengths: Array, is_noisy: Mask) -> Mask:
     # A border of fill is constant too, and lies along the edge in every band.
     in_all = (constant | ~is_noisy | (lengths == 0)).all(axis=1)
     border = np.logical_and.accumulate(in_all) | np.logical_and.accumulate(in_all[::-1])[::-1]
-    return constant & ~wide & ~border[:, None]
+    # So is a simulated road, but it has a spectrum.
+    levels = np.where(constant, low, np.nan)
+    has_spectrum = in_all & (np.fmax.reduce(levels, axis=1) > np.fmin.reduce(levels, axis=1))
+    return constant & ~wide & ~(border | has_spectrum)[:, None]
 
 
 def _trend(means: Array, usable: Mask) -> Array:
@@ -146,8 +149,8 @@ def _is_ground(offsets: Array, residuals: Array, signal: Array) -> Mask:
     bands, touched = offsets.shape[1], np.count_nonzero(offsets, axis=1)
     if bands <= FEW_BANDS:
         return (touched > bands // 3) | (((signal - offsets) ** 2).sum(axis=1) > 0.5 * (signal**2).sum(axis=1))
-    is_smooth = (residuals[:, 1:] * residuals[:, :-1]).sum(axis=1) > 0.6 * (residuals**2).sum(axis=1)
-    return is_smooth & (touched > bands // 6)
+    is_smooth = (residuals[:, 1:] * residuals[:, :-1] > 0).mean(axis=1) > 0.7
+    return is_smooth & (touched > bands // 5)
 
 
 def _mean_residuals(sums: Array, usable: Mask, leak: Array) -> Array:
@@ -192,5 +195,5 @@ def stripes(sums: Array, levels: Array, model: SpectralModel, dead: Mask) -> tup
     if not is_few:
         # Where lines differ more than their noise allows, every detector has a small offset of its own.
         left = np.where(usable & ~is_ground[:, None] & ~is_striped, means - offsets @ leak, 0)
-        offsets += left * np.maximum(1 - 1.5 / roughness**2, 0) / model.errors**2
+        offsets += left * (1 - 1 / roughness**2) * (roughness > 1.2 + 3 / len(means) ** 0.5) / model.errors**2
     return offsets.astype(np.float32), striped

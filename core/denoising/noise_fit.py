@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 
 from ..arrays import Array
 from ..compiled import kernel
@@ -16,7 +16,8 @@ from .noise_level import NOISE_FLOOR, regression
 from .spectral_model import SpectralModel
 
 LEAST_BANDS_TO_JUDGE = 4  # with fewer, an outlier or a stripe cannot be told from a small target or a road
-_WIDEST_LIMIT = 5.5
+_WIDEST_LIMIT = 5.5  # standard errors
+_LEAST_IMPULSE = 0.03  # of a band's range
 _MOST_ROUNDS = 8
 # Sizes from 2⁻⁸ to 2¹⁶ in bins of an eighth of an octave, which a float's leading bits count off.
 _FIRST_BIN, _BINS = (127 - 8) * 8, 24 * 8
@@ -105,7 +106,10 @@ def _slopes(residuals: Array, signal: Array) -> Array:
     signal -= used * (signal.sum(axis=0) / np.maximum(used.sum(axis=0), 1).astype(np.float32))
     energy = np.einsum("ij,ij->j", signal, signal) + 1e-6
     slopes = np.einsum("ij,ij->j", signal, np.where(used, residuals, 0) ** 2) / energy
-    return slopes * np.maximum(1 - 9 * (2 / energy) / (slopes**2 + 1e-30), 0)
+    slopes *= np.maximum(1 - 9 * (2 / energy) / (slopes**2 + 1e-30), 0)
+    # A detector's response is shared by its neighbours in the spectrum, where a rare material's mark is not.
+    spread = np.sqrt(energy / len(signal))
+    return ndimage.median_filter(slopes * spread, 7, mode="mirror").clip(-1, 1) / spread
 
 
 def _refined(run: Run, fit: NoiseFit, sample: Sample, bound: Array | None, *, within_lines: bool) -> NoiseFit:
@@ -119,7 +123,11 @@ def _refined(run: Run, fit: NoiseFit, sample: Sample, bound: Array | None, *, wi
 
     def judge_residuals() -> tuple[Array, Array, Array]:
         spread, impulses = gaussian_among_outliers(_size_histograms(residuals), widths)
-        slopes = fit.slopes if within_lines else _slopes(residuals / spread.astype(np.float32), observed - residuals)
+        slopes = (
+            fit.slopes
+            if within_lines or bound is not None
+            else _slopes(residuals / spread.astype(np.float32), observed - residuals)
+        )
         return spread, impulses, slopes
 
     widths = np.maximum(0.8 / fit.sigma, 8 * errors)
@@ -141,10 +149,13 @@ def _refined(run: Run, fit: NoiseFit, sample: Sample, bound: Array | None, *, wi
     refitted = SpectralModel.of(covariance / np.outer(sigma, sigma), freedom, model.limits)
     if count >= LEAST_BANDS_TO_JUDGE:
         odds = (1 - impulses) * 0.798 / spread * widths / impulses
-        limits = np.sqrt(2 * np.log(np.maximum(odds, 20))).clip(max=_WIDEST_LIMIT) * np.maximum(
-            spread, NOISE_FLOOR / fit.sigma
+        limits = np.sqrt(2 * np.log(np.maximum(odds, 20))).clip(max=_WIDEST_LIMIT) * spread
+        limits = np.maximum(limits, _LEAST_IMPULSE / fit.sigma) / (sigma * refitted.errors)
+        refitted = replace(refitted, limits=limits.astype(np.float32))
+        # Real residuals have long tails, which are no impulses unless they reach the limits.
+        impulses = np.minimum(
+            impulses, 2 * (np.abs(residuals) > (limits * sigma * refitted.errors).astype(np.float32)).mean(axis=0)
         )
-        refitted = replace(refitted, limits=(limits / (sigma * refitted.errors)).astype(np.float32))
     else:
         impulses = np.zeros(count)
     return NoiseFit(
@@ -158,7 +169,8 @@ def fit_noise(
     """Refine until σ settles. `bound` caps it where the bands are few."""
     fit = start or _first_guess(sample)
     for _ in range(_MOST_ROUNDS):
-        before, fit = fit.sigma, _refined(run, fit, sample, bound, within_lines=within_lines)
-        if np.abs(np.log(fit.sigma / before)).mean() < (0.05 if within_lines else 0.01):
+        before, fit = fit, _refined(run, fit, sample, bound, within_lines=within_lines)
+        is_settled = np.abs(np.log(fit.sigma / before.sigma)).mean() < (0.05 if within_lines else 0.02)
+        if is_settled and (fit.impulses - fit.replaced).max() < 0.01:  # and the outliers seen have been replaced
             break
     return fit

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, Mask
-from ..statistics import Scaling, along_bands, covariance_of, thinned
+from ..statistics import Scaling, along_bands
 from ..tiling.plan import Footprint
 from ..tiling.scene import Scene
 from ..tiling.tile import Tile
@@ -15,10 +15,10 @@ from ..window import Window
 from . import lines, pixelwise
 from .lines import Lines, LineTally
 from .noise_fit import LEAST_BANDS_TO_JUDGE, NoiseFit, Sample, fit_noise
-from .noise_level import FEW_BANDS, NOISE_FLOOR, regression, require_enough_pixels, spatial_bound
-from .stuck import MOST_STUCK, find_stuck_values
+from .noise_level import FEW_BANDS, NOISE_FLOOR, require_enough_pixels, spatial_bound
+from .stuck import find_stuck_values
 
-_FIT_PIXELS = 5000
+_FIT_PIXELS = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +55,7 @@ class NoiseModel:
     def clean(self, tile: Tile) -> Cleaned:
         observed, model = self.observe(tile), self.fit.model
         spectra = pixelwise.guess_from_neighbours(observed)
-        flat = spectra.reshape(-1, spectra.shape[2])
-        scores = flat @ model.axes
-        expected = pixelwise.surroundings(scores.reshape(*tile.window.shape, -1)).reshape(scores.shape)
-        pulls = model.clean(observed.reshape(flat.shape), flat, expected, scores)
+        pulls = model.clean(*(cube.reshape(-1, cube.shape[2]) for cube in (observed, spectra)))
         return Cleaned(observed, spectra, pulls.reshape(spectra.shape))
 
     def tally_lines(self, tile: Tile) -> tuple[Window, list[LineTally]]:
@@ -83,7 +80,8 @@ def _line_faults(scene: Scene, noise: NoiseModel) -> list[Lines]:
         offsets, striped = lines.stripes(
             tally.sums, levels, noise.fit.model, dead | (scene.count < LEAST_BANDS_TO_JUDGE)
         )
-        return Lines((offsets * noise.fit.sigma).astype(np.float32), striped, dead)
+        offsets = (offsets * noise.fit.sigma).astype(np.float32)
+        return Lines(offsets, striped & (np.abs(offsets) > 5 * NOISE_FLOOR), dead)
 
     return scene.run.each(judge, tallies)
 
@@ -120,22 +118,10 @@ def _bound(scene: Scene, stuck: Array, scaling: Scaling, rows: Lines, columns: L
     return spatial_bound(images)
 
 
-def _is_noise_free(spectra: Array) -> bool:
-    """In a scene with no noise, repeated values are real."""
-    if len(spectra) < LEAST_BANDS_TO_JUDGE:
-        return False
-    complete = spectra[:, np.isfinite(spectra).all(axis=0)]
-    return complete.shape[1] > 16 and bool(
-        np.median(regression(covariance_of(complete), complete.shape[1])[1]) < 3 * NOISE_FLOOR
-    )
-
-
 def learn_noise(scene: Scene) -> NoiseModel:
     require_enough_pixels(scene.raster.name, scene.spectra.shape[1])
     scaling = Scaling.robust(scene.spectra)
-    stuck = np.full((scene.count, MOST_STUCK), np.nan, np.float32)
-    if not _is_noise_free(scaling.apply(thinned(scene.spectra, 1000))):
-        stuck = find_stuck_values(scene, scaling)
+    stuck = find_stuck_values(scene, scaling)
     sample, faults = _sample(scene, stuck, scaling), [Lines.sound(size, scene.count) for size in scene.extent.shape]
     # The first fit looks within lines only, or it would learn the stripes as signal and then not see them.
     fit = fit_noise(scene.run, sample, _bound(scene, stuck, scaling, *faults), within_lines=True)

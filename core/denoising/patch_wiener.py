@@ -9,12 +9,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from ..arrays import Array, Mask
 from ..compiled import kernel
 from ..loops import add_scaled, set_scaled
-from ..statistics import principal_axes
 from ..tiling.progress import checkpoint
 
 _CHUNK = 2048  # patches at a time, which stay in the cache
@@ -60,7 +59,7 @@ class Patches:
 def _nearest(points: Array, centres: Array) -> Array:
     halves, labels = np.einsum("ij,ij->i", centres, centres) / 2, np.empty(len(points), np.intp)
     for start in range(0, len(points), _CHUNK):
-        closeness = points[start : start + _CHUNK] @ centres.T
+        closeness: Array = points[start : start + _CHUNK] @ centres.T
         closeness -= halves
         closeness.argmax(axis=1, out=labels[start : start + _CHUNK])
     return labels
@@ -81,20 +80,31 @@ def _members(labels: Array, count: int) -> list[Array]:
     return np.split(order, np.cumsum(np.bincount(labels, minlength=count))[:-1])
 
 
+def _covariance(centred: Array) -> Array:
+    """In Float32 as long as its rounding stays far below the noise."""
+    covariance = centred.T @ centred
+    if covariance.diagonal().max() > 2e3 * len(centred):
+        precise = centred.astype(float)
+        covariance = precise.T @ precise
+    return covariance / len(centred)
+
+
 def _filter_of_noisy(centred: Array) -> Array:
     """From noisy patches: each principal axis shrunk as is best for their number (Gavish and Donoho 2017)."""
-    count, size = centred.shape
-    variances, axes = principal_axes(centred.T @ centred / count)
-    ratio = size / count
-    kept = variances > (1 + ratio**0.5) ** 2
+    ratio = centred.shape[1] / len(centred)
+    variances, axes = linalg.eigh(_covariance(centred), driver="evd", check_finite=False)
+    kept = variances > 1.0001 * (1 + ratio**0.5) ** 2
     gains = np.sqrt((variances[kept] - ratio - 1) ** 2 - 4 * ratio) / variances[kept]
     return (axes[:, kept] * gains) @ axes[:, kept].T
 
 
 def _filter_of_clean(centred: Array) -> Array:
-    """From patches that are already denoised: C (C + I)⁻¹."""
-    identity = np.eye(centred.shape[1])
-    return identity - np.linalg.inv(centred.T @ centred / len(centred) + identity)
+    """From patches that are already denoised: C (C + I)⁻¹, which is I − (C + I)⁻¹."""
+    covariance = _covariance(centred)
+    identity = np.eye(len(covariance), dtype=covariance.dtype)
+    factorise, invert = linalg.get_lapack_funcs(("potrf", "trtri"), [covariance])
+    root = invert(factorise(covariance + identity)[0])[0]
+    return identity - root @ root.T
 
 
 @dataclass(frozen=True)
@@ -149,8 +159,9 @@ class PatchWiener:
         for centre, group in zip(centres, _members(labels, len(centres))):
             checkpoint()
             level = centre.reshape(design.side**2, -1).mean(axis=0) / design.emphasis
-            sigma, mean = np.tile(noise_of(level)[design.components], design.side**2), patches[group].mean(axis=0)
-            matrix = (_filter_of_clean if pilots else _filter_of_noisy)((patches[group] - mean) / sigma.astype(float))
+            sigma, members = np.tile(noise_of(level)[design.components], design.side**2), patches[group]
+            mean = members.mean(axis=0, dtype=float).astype(np.float32)
+            matrix = (_filter_of_clean if pilots else _filter_of_noisy)((members - mean) / sigma)
             filters.append(matrix * sigma / sigma[:, None])
             offsets.append(mean - mean @ filters[-1])
         return cls(design, centres, np.array(filters, np.float32), np.array(offsets, np.float32))

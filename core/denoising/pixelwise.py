@@ -34,10 +34,17 @@ def _read_spectrum(lines: Array, column: int, shifts: Array, into: Array) -> Non
 
 @kernel
 def _whiten(
-    values: Array, valid: Array, stuck: Array, centre: Array, gain: Array, by_row: Array, by_column: Array
-) -> Array:
+    values: Array,
+    valid: Array,
+    stuck: Array,
+    centre: Array,
+    gain: Array,
+    by_row: Array,
+    by_column: Array,
+    observed: Array,
+) -> None:
     bands, rows, columns = values.shape
-    observed, lines = np.empty((rows, columns, bands), np.float32), np.empty((bands, columns | 1), np.float32)
+    lines = np.empty((bands, columns | 1), np.float32)
     for row in range(rows):
         for band in range(bands):
             _read_line(
@@ -51,13 +58,23 @@ def _whiten(
             )
         for column in range(columns):
             _read_spectrum(lines, column, by_column[column], observed[row, column])
-    return observed
 
 
 def whiten(tile: Tile, whitening: Scaling, stuck: Array, by_row: Array, by_column: Array) -> Array:
     """Rows × columns × bands less the lines' corrections, with NaN for a masked or stuck value."""
     centre, gain = whitening.low.astype(np.float32), (1 / whitening.span).astype(np.float32)
-    return _whiten(*map(np.ascontiguousarray, (tile.values, tile.valid)), stuck, centre, gain, by_row, by_column)
+    observed = np.empty((*tile.window.shape, len(centre)), np.float32)
+    _whiten(
+        np.ascontiguousarray(tile.values),
+        np.ascontiguousarray(tile.valid),
+        stuck,
+        centre,
+        gain,
+        by_row,
+        by_column,
+        observed,
+    )
+    return observed
 
 
 @kernel
@@ -113,11 +130,3 @@ def guess_from_neighbours(observed: Array) -> Array:
     """`observed` with each NaN set to the mean of the nearest readings in its band, or to 0 if there is none."""
     _guess(observed, guess := observed.copy())
     return guess
-
-
-def surroundings(images: Array) -> Array:
-    """The median of each pixel's four neighbours."""
-    padded = np.pad(images, ((1, 1), (1, 1), (0, 0)), "reflect")
-    up, down, left, right = padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]
-    lower = np.maximum(np.minimum(up, down), np.minimum(left, right))
-    return (lower + np.minimum(np.maximum(up, down), np.maximum(left, right))) / 2

@@ -9,16 +9,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import special
+from scipy import ndimage, special
 
 from ..arrays import Array, Mask, Scalar
 from ..compiled import kernel
 from ..loops import add_scaled, set_scaled
 
 MARGIN = 2
-_SPAN = 5  # bands in a spectral sum
-_DOUBTFUL, _CERTAIN = 4.2, 6.0  # standard deviations of a sum, between which ever more of the residual is kept
+_TAPS = np.array([1, 2, 3, 2, 1], np.float32)  # of a sum along the spectrum
+_DOUBTFUL, _CERTAIN = 4.4, 6.0  # standard deviations of a sum, between which ever more of the residual is kept
 _NEIGHBOURS = 10  # eight in the band, two in the spectrum
 
 
@@ -39,10 +38,9 @@ def _residual(seen: Array, cleaned: Array, signal: Array, slopes: Array, into: A
 
 
 @kernel
-def _unexplained(observed: Array, cleaned: Array, estimate: Array, slopes: Array, needed: Array) -> Array:
+def _unexplained(observed: Array, cleaned: Array, estimate: Array, slopes: Array, needed: Array, result: Array) -> None:
     """The residual in units of the local noise. It is zero for no reading, and for an outlier that stands alone."""
     rows, columns, bands = observed.shape
-    result = np.empty_like(observed)
     for row in range(rows):
         for column in range(columns):
             seen, kept, into = observed[row, column], cleaned[row, column], result[row, column]
@@ -51,7 +49,6 @@ def _unexplained(observed: Array, cleaned: Array, estimate: Array, slopes: Array
                     is_outlier = seen[band] != kept[band] and into[band] != 0
                     if is_outlier and _support(observed, estimate, row, column, band) < needed[band]:
                         into[band] = 0
-    return result
 
 
 @kernel
@@ -80,15 +77,19 @@ def _clipped_energy(residual: Array) -> Scalar:
 def _score(own: Array, around: Array, along: Array, across: Array, both: Array, scores: Array) -> None:
     """The largest of each band's three sums. `own` and `around` are padded by two bands at each end."""
     for band in range(scores.size):
-        first = own[band] + own[band + 1] + own[band + 2] + own[band + 3] + own[band + 4]
-        second = around[band] + around[band + 1] + around[band + 2] + around[band + 3] + around[band + 4]
+        first = (
+            own[band] + own[band + 4] + np.float32(2) * (own[band + 1] + own[band + 3]) + np.float32(3) * own[band + 2]
+        )
+        second = around[band] + around[band + 4] + np.float32(2) * (around[band + 1] + around[band + 3])
+        second += np.float32(3) * around[band + 2]
         scores[band] = max(abs(first) * along[band], abs(around[band + 2]) * across[band], abs(second) * both[band])
 
 
 @kernel
 def _put_back(signal: Array, residual: Array, scores: Array, least: Scalar, slopes: Array) -> None:
     for band in range(signal.size):
-        share = (scores[band] - np.float32(_DOUBTFUL)) * np.float32(1 / (_CERTAIN - _DOUBTFUL))
+        score = max(scores[band], scores[band + 1], scores[band + 2])  # a feature's flanks go with its centre
+        share = (score - np.float32(_DOUBTFUL)) * np.float32(1 / (_CERTAIN - _DOUBTFUL))
         signal[band] += (
             min(max(share, least), np.float32(1)) * residual[band] * _local_sigma(slopes[band], signal[band])
         )
@@ -97,8 +98,8 @@ def _put_back(signal: Array, residual: Array, scores: Array, least: Scalar, slop
 @kernel
 def _restore_coherent(residuals: Array, estimate: Array, slopes: Array, weights: Array, usual_energy: float) -> None:
     rows, columns, bands = residuals.shape
-    own, around = np.zeros(bands + _SPAN - 1, np.float32), np.zeros(bands + _SPAN - 1, np.float32)
-    stacked, scores = np.zeros((columns + 2, bands), np.float32), np.empty(bands, np.float32)
+    own, around = np.zeros(bands + 4, np.float32), np.zeros(bands + 4, np.float32)
+    stacked, scores = np.zeros((columns + 2, bands), np.float32), np.zeros(bands + 2, np.float32)
     for row in range(rows):
         stacked[:] = 0
         for y in range(max(row - 1, 0), min(row + 2, rows)):
@@ -109,7 +110,7 @@ def _restore_coherent(residuals: Array, estimate: Array, slopes: Array, weights:
             set_scaled(around[2:-2], 1, stacked[column])
             add_scaled(around[2:-2], 1, stacked[column + 1])
             add_scaled(around[2:-2], 1, stacked[column + 2])
-            _score(own, around, weights[0], weights[1], weights[2], scores)
+            _score(own, around, weights[0], weights[1], weights[2], scores[1:-1])
             least = np.float32(max(1 - usual_energy / _clipped_energy(residual), 0))
             _put_back(estimate[row, column], residual, scores, least, slopes)
 
@@ -140,21 +141,17 @@ class RareSignal:
     needed: Array
 
     @classmethod
-    def learn(
-        cls, pieces: Sequence[tuple[Array, Mask, Scalar]], axes: Array, slopes: Array, impulses: Array
-    ) -> RareSignal:
+    def learn(cls, pieces: Sequence[tuple[Array, Mask]], axes: Array, slopes: Array, impulses: Array) -> RareSignal:
         """`pieces` are some cleaned spectra, and which of their pixels are valid."""
         bands, slopes = len(axes), slopes.astype(np.float32)
         sums, energies = [], []
         for spectra, valid in pieces:
             signal = (spectra.reshape(-1, bands) @ axes @ axes.T).reshape(spectra.shape)
             residuals = (spectra - signal) / np.sqrt(np.maximum(1 + slopes * signal, 0.25))
-            along = sum(
-                sliding_window_view(np.pad(residuals, ((0, 0), (0, 0), (2, 2))), bands, 2).transpose(2, 0, 1, 3)
-            )
+            along = ndimage.correlate1d(residuals, _TAPS, 2, mode="constant")
             sums.append(np.hstack([cube[valid] for cube in (along, _box_sum(residuals), _box_sum(along))]))
             energies.append(np.minimum(residuals[valid] ** 2, 16).mean(axis=1))
-        white = np.sqrt([[_SPAN], [9], [9 * _SPAN]])
+        white = np.sqrt(np.array([[_TAPS @ _TAPS], [9], [9 * _TAPS @ _TAPS]]))
         spreads = np.maximum(_clipped_sigma(np.vstack(sums)).reshape(3, bands), white)
         low, middle = np.quantile(np.concatenate(energies), [0.16, 0.5])
         usual_energy = max(middle + 4 * (middle - low), 1 + 4 * np.sqrt(2 / bands))
@@ -163,5 +160,6 @@ class RareSignal:
         return cls(slopes, spreads.astype(np.float32), float(usual_energy), 1 + (chance * rate > 1e-6).sum(axis=0))
 
     def add_to(self, estimate: Array, observed: Array, cleaned: Array) -> None:
-        residuals = _unexplained(observed, cleaned, estimate, self.slopes, self.needed)
+        residuals = np.empty_like(observed)
+        _unexplained(observed, cleaned, estimate, self.slopes, self.needed, residuals)
         _restore_coherent(residuals, estimate, self.slopes, 1 / self.spreads, self.usual_energy)

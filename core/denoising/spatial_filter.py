@@ -11,8 +11,10 @@ from ..arrays import Array, Mask
 from ..tiling.run import Run
 from .patch_wiener import Design, PatchWiener
 
-_GROUP = 12  # components filtered together
+_GROUP = 16  # components filtered together
 _GUIDES = 6  # components that tell patches apart
+_EFFORT = 8e4  # a bank's clusters times its patches' size to the power 1.5: larger patches get fewer clusters
+_MOST_CLUSTERS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +36,16 @@ class SpatialFilter:
         def bank(design: Design, pilots: list[Array] | None = None) -> PatchWiener:
             return PatchWiener.learn(design, images, pilots, masks, noise_of)
 
-        designs = [
-            Design(slice(start, start + _GROUP), side, int(np.clip(pixels // 500, 1, 4 if start else 20)), plain)
-            for start in range(0, count, _GROUP)
-        ]
-        first = cls(run.each(bank, designs), [])
+        def design(components: slice, emphasis: Array, patches_each: int, effort: float, seed: int = 0) -> Design:
+            size = len(range(count)[components]) * side**2
+            clusters = int(np.clip(min(pixels / patches_each, effort * _EFFORT / size**1.5), 1, _MOST_CLUSTERS))
+            return Design(components, side, clusters, emphasis, seed)
+
+        groups = [slice(start, start + _GROUP) for start in range(0, count, _GROUP)]
+        first = cls(run.each(bank, [design(group, plain, 400, 0.06 if group.start else 0.4) for group in groups]), [])
         pilots = run.each(first, images)
-        clusters = int(np.clip(pixels // 100, 1, 96))
-        designs = [
-            Design(slice(_GROUP), side, clusters, emphasis, seed) for seed, emphasis in enumerate((plain, levelled), 1)
-        ]
+        # Two banks that cluster differently err differently, so their mean is better than either.
+        designs = [design(groups[0], plain, 80, 1, seed=1), design(slice(_GROUP // 2), levelled, 80, 1, seed=2)]
         return cls(first.first, run.each(lambda design: bank(design, pilots), designs))
 
     @property
@@ -52,6 +54,8 @@ class SpatialFilter:
 
     def __call__(self, image: Array) -> Array:
         estimate = np.concatenate([bank(image, image) for bank in self.first], axis=2)
-        if self.second:
-            estimate[..., :_GROUP] = np.mean([bank(image, estimate) for bank in self.second], axis=0)
-        return estimate
+        total, count = np.zeros_like(estimate), np.zeros(estimate.shape[2], np.float32)
+        for bank in self.second:
+            total[..., bank.design.components] += bank(image, estimate)
+            count[bank.design.components] += 1
+        return np.where(count > 0, total / np.maximum(count, 1), estimate)

@@ -15,8 +15,9 @@ from ..compiled import kernel
 from ..loops import add_scaled, count_missing
 from ..statistics import principal_axes
 
-_SWEEPS = 3
-_MOST_ROUNDS = 12
+_SWEEPS, _SETTLED = 40, 0.5  # at most; the fall in squared distance that ends them
+_MOST_ROUNDS = 16
+_MOST_OUTLIERS = 0.45  # of a pixel's readings
 
 
 def noise_edge(bands: int, pixels: float) -> float:
@@ -28,10 +29,27 @@ def noise_edge(bands: int, pixels: float) -> float:
 def _settle(spectrum: Array, pull: Array, precision: Array, replaced: Array, sweeps: int) -> None:
     """Move each replaced value to its prediction from all others, keeping `pull` = precision · spectrum true."""
     for _ in range(sweeps):
+        moved = np.float32(0)
         for band in replaced:
             step = pull[band] / precision[band, band]
+            moved += step * pull[band]
             spectrum[band] -= step
             add_scaled(pull, -step, precision[band])
+        if moved < _SETTLED:
+            break
+
+
+@kernel
+def _acquit(seen: Array, spectrum: Array, pull: Array, precision: Array, accused: Array, tolerances: Array) -> int:
+    """Put back the values that lie near their prediction after all. Gives how many stay, at the start of `accused`."""
+    count = 0
+    for band in accused:
+        if abs(seen[band] - spectrum[band]) < tolerances[band]:
+            add_scaled(pull, seen[band] - spectrum[band], precision[band])
+            spectrum[band] = seen[band]
+        else:
+            accused[count], count = band, count + 1
+    return count
 
 
 @kernel
@@ -51,14 +69,18 @@ def _replace_outliers(
 ) -> None:
     bands = observed.shape[1]
     replaced, strictness, excess = np.empty(bands + 1, np.int64), errors / limits, np.empty(bands, np.float32)
-    next_worst = 0.99 if bands < 32 else 0.4
+    next_worst, tolerances, boundless = 0.99 if bands < 32 else 0.6, errors * limits, np.full(bands, np.inf, np.float32)
     for pixel in range(len(observed)):
         seen, spectrum, pull, count = observed[pixel], spectra[pixel], pulls[pixel], 0
-        if count_missing(seen):
+        missing = count_missing(seen)
+        if missing > 0.9 * bands:
+            continue
+        if missing:
             for band in range(bands):
                 replaced[count] = band
                 count += seen[band] != seen[band]
             _settle(spectrum, pull, precision, replaced[:count], _SWEEPS)
+        beyond = 0
         for _ in range(_MOST_ROUNDS):
             total, beyond = _judge(pull, errors, strictness, excess)
             if not beyond:
@@ -73,7 +95,10 @@ def _replace_outliers(
             if count == before:
                 break
             _settle(spectrum, pull, precision, replaced[before:count], 1)
-            _settle(spectrum, pull, precision, replaced[:count], 1)
+            _settle(spectrum, pull, precision, replaced[:count], 3)
+            count = missing + _acquit(seen, spectrum, pull, precision, replaced[missing:count], tolerances)
+        if count - missing + beyond > max(_MOST_OUTLIERS * (bands - missing), 2):  # no impulses, but a rare material
+            _acquit(seen, spectrum, pull, precision, replaced[missing:count], boundless)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,17 +135,13 @@ class SpectralModel:
         """The standard error of each band's prediction, the band's own noise included."""
         return np.sqrt(1 / np.diag(self.precision))
 
-    def clean(
-        self, observed: Array, spectra: Array, expected: Array | None = None, scores: Array | None = None
-    ) -> Array:
+    def clean(self, observed: Array, spectra: Array) -> Array:
         """Replace the outliers in `spectra`, and all that is NaN in `observed`, by their predictions.
 
-        `spectra` comes in as `observed` with any guess for NaN. `expected` are the components that each
-        pixel's surroundings suggest. Gives `precision` times each cleaned spectrum.
+        `spectra` comes in as `observed` with a guess for NaN, which a pixel with next to no readings keeps.
+        Gives `precision` times each cleaned spectrum.
         """
-        scores = spectra @ self.axes if scores is None else scores
-        signal = scores * self.gains if expected is None else expected + (scores - expected) * self.gains
-        pulls = signal @ self.axes.T
+        pulls = spectra @ (self.axes * self.gains) @ self.axes.T
         np.subtract(spectra, pulls, out=pulls)
         _replace_outliers(observed, spectra, pulls, self.precision, self.errors, self.limits)
         return pulls

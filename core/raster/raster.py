@@ -33,7 +33,11 @@ class MemoryStorage:
     values: Array
 
     def read(self, window: Window, bands: Sequence[int]) -> tuple[Array, Mask | None]:
-        return np.ascontiguousarray(window.cut(self.values)[list(bands)]), None
+        stored = np.empty((len(bands), *window.shape), self.values.dtype)
+        picked = slice(None) if list(bands) == list(range(len(self.values))) else list(bands)
+        for part in window.split(max(1, 2**16 // (len(bands) * window.columns)), window.columns):  # fits the cache
+            part.within(window).cut(stored)[...] = part.cut(self.values)[picked]
+        return stored, None
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ _FLAT = 1e-2  # keeps rounding errors from deciding in flat areas
 
 def grey_levels(spectra: Array) -> Scaling:
     """Each band's robust range onto 0..255. The metric changes with an offset, so the scale is fixed first."""
-    scaling = Scaling.robust(spectra, tail=0.001)
+    scaling = Scaling.robust(spectra, tail=0.002)
     return Scaling(scaling.low, scaling.span / 255)
 
 

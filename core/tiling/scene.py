@@ -113,7 +113,8 @@ class Scene:
         if len(self.chips) > 1 or self.chips[0].window.rows < 2 * CHIP:
             return self.chips
         chip, parts = self.chips[0], self.chips[0].window.split(-(-self.chips[0].window.rows // 4), self.extent.columns)
-        return [Tile(*map(part.within(chip.window).cut, (chip.values, chip.valid)), part, part) for part in parts]
+        places = [part.within(chip.window) for part in parts]
+        return [Tile(at.cut(chip.values), at.cut(chip.valid), part, part) for at, part in zip(places, parts)]
 
     def table(self, columns: dict[str, Any], summary: dict[str, float]) -> Table:
         """A row for each band of the raster, from `columns` for those that take part."""
