@@ -10,8 +10,23 @@ from .denoise import Denoise
 from .estimatenoise import EstimateNoise
 from .llsrpca import LlsRpca
 from .quality import Quality
+from .sharpen import Sharpen
 from .sparsesr import SparseSr
+from .superresolve import SuperResolve
 from .traindictionary import TrainDictionary
 from .unmix import Unmix
 
-ALGORITHMS = (Denoise, LlsRpca, SparseSr, ApocsBm, TrainDictionary, Unmix, EstimateNoise, BlurMetric, Quality, Degrade)
+ALGORITHMS = (
+    Denoise,
+    LlsRpca,
+    SuperResolve,
+    Sharpen,
+    SparseSr,
+    ApocsBm,
+    TrainDictionary,
+    Unmix,
+    EstimateNoise,
+    BlurMetric,
+    Quality,
+    Degrade,
+)

@@ -25,6 +25,7 @@ class ApocsBm(Algorithm):
             "FRAMES", "Further frames", "Repeat passes with the same bands and units as the input.", optional=True
         )
         yield from parameters.sensor()
+        yield from parameters.noise()
         yield from parameters.advanced(
             number("ITERATIONS", "Iterations", 2, (1, 100), "How often every frame is visited."),
             number(
@@ -54,7 +55,7 @@ class ApocsBm(Algorithm):
     def execute(self, call: Call) -> None:
         call.restore(
             core.ApocsBm(
-                **call.sensor(),
+                **call.enlarging(),
                 frames=call.rasters("FRAMES"),
                 iterations=call.whole("ITERATIONS"),
                 alpha=call.number("ALPHA"),

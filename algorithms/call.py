@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingFeedback
@@ -51,8 +51,12 @@ class Call:
     def _open(self, name: str, item: Input) -> Raster:
         if item.provider != "gdal":
             raise InputError(f"{item.name} is a web or virtual layer ({item.provider}). Export it as a GeoTIFF first.")
-        declared = self.optional_number("NODATA") if name != "GUIDE" else None
+        from ..core.raster.profile import can_hold
+
         raster: Raster = core.open_raster(item.source)
+        declared = self.optional_number("NODATA")
+        if name != "INPUT" and declared is not None and not can_hold(raster.profile.dtype, declared):
+            declared = None  # a guide or a reference may be of another type
         return raster.declaring(item.nodata if declared is None else declared)
 
     def rasters(self, name: str) -> tuple[Raster, ...]:
@@ -90,6 +94,13 @@ class Call:
         """`SCALE`, `BLUR` and `MTF`, as a method's arguments."""
         return {"scale": self.whole("SCALE"), "blur": core.Blur(self.choice("BLUR")), "mtf": self.number("MTF")}
 
+    def is_noise_aware(self) -> bool:
+        return self.choice("NOISE") == 0
+
+    def enlarging(self) -> dict[str, Any]:
+        """The arguments that all super-resolution methods share."""
+        return self.sensor() | {"noise_aware": self.is_noise_aware()}
+
     def destination(self, name: str) -> str | None:
         """The path of a raster or file output, if it is asked for."""
         definition = self.algorithm.parameterDefinition(name)
@@ -117,9 +128,10 @@ class Call:
     def restore(self, method: Method) -> None:
         """Apply a method from `INPUT` to `OUTPUT`."""
         output, float32 = self.destination("OUTPUT"), self.choice("DATA_TYPE") == 1
-        core.restore_file(
+        figures = core.restore_file(
             self.raster(), output, method, residual=self.destination("RESIDUAL"), float32=float32, run=self.run
         )
+        self._announce(figures)
         if self.context.willLoadLayerOnCompletion(output):
             self.algorithm.provider().style_on_loading(
                 self.context, output, self._inputs["INPUT"][0].style, self._composite()
@@ -139,6 +151,9 @@ class Call:
         if self.is_set(name):
             self.results[name] = write_table(self.algorithm, self.parameters, name, self.context, table)
             self.name_result(name)
-        for key, value in table.summary.items():
+        self._announce(table.summary)
+
+    def _announce(self, figures: Mapping[str, float]) -> None:
+        for key, value in figures.items():
             self.results[key] = None if math.isnan(value) else value
             self.run.progress.log(f"{self.algorithm.outputDefinition(key).description()}: {value:.6g}")

@@ -119,13 +119,23 @@ def sensor() -> Iterator[Definition]:
             ["Gaussian", "Pixel average", "Bicubic", "None"],
             "How a coarse pixel sees the ground. Gaussian suits real sensors; the others suit resampled rasters.",
         ),
-        number(
-            "MTF",
-            "Sensor sharpness (MTF at Nyquist)",
-            0.3,
-            (LEAST_MTF, MOST_MTF),
-            "The Gaussian blur's response at the coarse grid's Nyquist frequency. A lower value means more blur.",
-        ),
+        mtf(0.3),
+    )
+
+
+def mtf(default: float | None) -> Definition:
+    help = "The Gaussian blur's response at the input's Nyquist frequency. Raise it if edges get rims."
+    return number(
+        "MTF", "Sensor sharpness (MTF)", default, (LEAST_MTF, MOST_MTF), help + " Empty: estimated." * (not default)
+    )
+
+
+def noise() -> Iterator[Definition]:
+    options = ["Estimate it, and do not sharpen it", "Assume that there is none"]
+    return advanced(
+        choice(
+            "NOISE", "Noise in the input", options, "With none assumed, the result follows every value of the input."
+        )
     )
 
 

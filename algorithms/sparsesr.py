@@ -31,6 +31,7 @@ class SparseSr(Algorithm):
             dictionary, "A file from 'Train a dictionary'. Empty: the one that comes with the plugin."
         )
         yield from parameters.sensor()
+        yield from parameters.noise()
         yield from parameters.advanced(
             number(
                 "SPARSE_WEIGHT",
@@ -55,7 +56,7 @@ class SparseSr(Algorithm):
         path = call.file("DICTIONARY")
         call.restore(
             core.SparseSr(
-                **call.sensor(),
+                **call.enlarging(),
                 dictionary=core.Dictionary.load(path) if path else None,
                 sparse_weight=call.number("SPARSE_WEIGHT"),
                 spectral_weight=call.number("SPECTRAL_WEIGHT"),

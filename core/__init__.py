@@ -18,6 +18,8 @@ _HOMES = {
     "superres.dictionary": "Dictionary",
     "superres.dictionary_training": "DictionaryTraining",
     "superres.sparse": "SparseSr",
+    "sharpening.sharpen": "Sharpen",
+    "superres.superresolve": "SuperResolve",
     "superres.sensor": "Blur",
     "table": "Table",
     "tiling.progress": "Progress",

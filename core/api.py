@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
-from typing import Union
 
 import numpy as np
 
@@ -13,8 +11,7 @@ from .denoising.findings import noise_table
 from .quality.metrics import Peak, Scoring, score_pair
 from .quality.pair import Pair
 from .quality.sharpness import blur_table
-from .raster.opening import Path, open_raster
-from .raster.raster import Raster
+from .raster.opening import Path, Source, as_raster
 from .superres.dictionary import Dictionary
 from .superres.dictionary_training import DictionaryTraining, train_on
 from .table import Table
@@ -22,15 +19,6 @@ from .tiling.method import Method
 from .tiling.restoring import restore_in_memory, restore_to_file
 from .tiling.run import Run
 from .unmixing.unmix import Unmixing, unmix_raster
-
-Source = Union[Array, Path, Raster]
-
-
-def as_raster(source: Source, name: str = "The array") -> Raster:
-    """A raster from a path or from an array of rows × columns × bands."""
-    if isinstance(source, Raster):
-        return source
-    return open_raster(source) if isinstance(source, (str, os.PathLike)) else Raster.of_array(source, name)
 
 
 def restore(source: Source, method: Method, *, run: Run = Run()) -> Array:
@@ -47,12 +35,13 @@ def restore_file(
     residual: Path | None = None,
     float32: bool = False,
     run: Run = Run(),
-) -> None:
+) -> dict[str, float]:
     """Apply `method` tile by tile, and write GeoTIFF or ENVI by the extension of `output`.
 
     `residual` receives the input minus the result. `float32` keeps the result from being rounded to the input's type.
+    Gives the figures that the method reports, if any.
     """
-    restore_to_file(method, as_raster(source), output, residual=residual, float32=float32, run=run)
+    return restore_to_file(method, as_raster(source), output, residual=residual, float32=float32, run=run)
 
 
 def score(

@@ -6,6 +6,7 @@ MOST_SIDE = 1_000_000
 MOST_BANDS = 4096
 MOST_VALUES = 10**12
 MOST_SCALE = 16
+MOST_RATIO = 64  # of a cube's pixels to the sharpened ones
 MOST_ENDMEMBERS = 64
 LEAST_MTF, MOST_MTF = 0.05, 0.95
 

@@ -72,6 +72,13 @@ def mix(matrix: Array, values: Array) -> Array:
     return (matrix.astype(np.float32) @ values.reshape(len(values), -1)).reshape(len(matrix), *values.shape[1:])
 
 
+def add_mixed(bands: Array, matrix: Array, images: Array) -> None:
+    """Add `mix(matrix, images)` to `bands`, a few at a time so that no second cube is held."""
+    images = np.ascontiguousarray(images)
+    for start in range(0, len(bands), 16):
+        bands[start : start + 16] += mix(matrix[start : start + 16], images)
+
+
 def covariance_of(spectra: Array) -> Array:
     """The bands' covariance in Float64, which its smallest eigenvalues need. There must be no NaN."""
     mean, total = spectra.mean(axis=1, dtype=float, keepdims=True), np.zeros((len(spectra),) * 2)

@@ -51,6 +51,16 @@ class Window:
         right = min(self.column + self.columns, other.column + other.columns)
         return Window(row, column, max(bottom - row, 0), max(right - column, 0))
 
+    def hull(self, other: Window) -> Window:
+        """The smallest window that holds both."""
+        row, column = min(self.row, other.row), min(self.column, other.column)
+        bottom = max(self.row + self.rows, other.row + other.rows)
+        return Window(row, column, bottom - row, max(self.column + self.columns, other.column + other.columns) - column)
+
+    def evenly_split(self, longest: int) -> list[Window]:
+        """Pieces of about equal size, with no side over `longest`."""
+        return self.split(*(math.ceil(size / math.ceil(size / longest)) for size in self.shape)) if self.area else []
+
     def split(self, rows: int, columns: int) -> list[Window]:
         """Pieces of at most `rows` × `columns` that cover this window, in reading order."""
         return [

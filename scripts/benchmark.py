@@ -45,7 +45,7 @@ def median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return statistics.median(times[1:])
 
 
-def cases(scenes: Path | None) -> Iterator[Case]:
+def cases(scenes: Path | None, folder: Path) -> Iterator[Case]:
     def scene(name: str, rows: int, columns: int, bands: int) -> tuple[str, Array]:
         if scenes:
             return name, core.restore(scenes / f"{name}.tif", core.Degrade())
@@ -64,6 +64,13 @@ def cases(scenes: Path | None) -> Iterator[Case]:
         yield Case("llsrpca", f"{name}, {noise}", 4, noisy, restoring(core.LlsRpca()), {})
     yield Case("apocsbm", "one 128 × 128 band, ×2", 0.02, generated(128, 128, 1), restoring(core.ApocsBm()), {})
     yield Case("sparsesr", "50 × 50 × 200, ×3", 5, generated(50, 50, 200), restoring(core.SparseSr(3)), {"SCALE": 3})
+    yield Case("superresolve", "75 × 75 × 200, ×2", 1, generated(75, 75, 200), restoring(core.SuperResolve()), {})
+    fine = generated(144, 144, 200)
+    core.restore_file(fine[..., :80].mean(axis=2), guide := folder / "guide.tif", core.Degrade())
+    coarse = core.restore(fine, core.Degrade(scale=4))
+    yield Case(
+        "sharpen", "36 × 36 × 200, ×4", 1, coarse, restoring(core.Sharpen(core.open_raster(guide))), {"GUIDE": guide}
+    )
     name, jasper = scene("jasper_ridge", 100, 100, 198)
     yield Case("unmix", f"{name}, 4 endmembers", 1, jasper, partial(core.unmix, count=4), {"COUNT": 4})
 
@@ -75,7 +82,7 @@ def main() -> None:
     host = qgis()
     print("| Algorithm | Input | Budget, s | On arrays, s | File to file in QGIS, s |\n| --- | --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
-        for case in cases(arguments.scenes):
+        for case in cases(arguments.scenes, Path(folder)):
             files = {"INPUT": Path(folder, "input.tif"), "OUTPUT": Path(folder, "output.tif")}
             core.restore_file(case.cube, files["INPUT"], core.Degrade())
             in_memory = median_seconds(partial(case.on_arrays, case.cube))

@@ -17,7 +17,7 @@ from hyperrestore.core.tiling.survey import survey
 from hyperrestore.core.window import Window
 from make_sample import SAMPLE
 
-DENOISER, ENLARGER = "llsrpca", "apocsbm"
+DENOISER, ENLARGER = "denoise", "superresolve"
 _MOST_SHOWN = 300  # pixels a side, of the coarsest raster
 
 

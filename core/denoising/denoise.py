@@ -16,7 +16,7 @@ from . import pixelwise, rare, subspace
 from .findings import describe, noise_columns
 from .noise_model import NoiseModel, learn_noise
 from .rare import RareSignal
-from .spatial_filter import SpatialFilter
+from .spatial_filter import SpatialFilter, Training
 
 _CALIBRATION_PIXELS = 800
 
@@ -61,7 +61,7 @@ class Denoise(Method):
         def noise_of(level: Array) -> Array:
             return np.sqrt(np.maximum(1 + growth[:, : len(level)] @ level, 0.1)).astype(np.float32)
 
-        spatial = SpatialFilter.learn(images, masks, noise_of, run)
+        spatial = SpatialFilter.thorough(Training(images, masks, noise_of), run)
         pieces = [
             _densest(spectra, mask, 2 * _CALIBRATION_PIXELS // (len(chips) + 1))
             for spectra, mask in zip(cleaned[::2], masks[::2])

@@ -137,7 +137,7 @@ class PatchWiener:
         images: Sequence[Array],
         pilots: Sequence[Array] | None,
         masks: Sequence[Mask],
-        noise_of: Callable[[Array], Array],
+        noise_of: Callable[[Array], Array] | None,
     ) -> PatchWiener:
         """Take the statistics from `pilots`, first estimates of the `images`, if there are any.
 
@@ -159,7 +159,10 @@ class PatchWiener:
         for centre, group in zip(centres, _members(labels, len(centres))):
             checkpoint()
             level = centre.reshape(design.side**2, -1).mean(axis=0) / design.emphasis
-            sigma, members = np.tile(noise_of(level)[design.components], design.side**2), patches[group]
+            members = patches[group]
+            sigma = (
+                np.tile(noise_of(level)[design.components], design.side**2) if noise_of else np.ones_like(members[0])
+            )
             mean = members.mean(axis=0, dtype=float).astype(np.float32)
             matrix = (_filter_of_clean if pilots else _filter_of_noisy)((members - mean) / sigma)
             filters.append(matrix * sigma / sigma[:, None])

@@ -18,6 +18,32 @@ _MOST_CLUSTERS = 256
 
 
 @dataclass(frozen=True, eq=False)
+class Training:
+    """Sample images of rows × columns × components, in units of their noise, and their valid pixels.
+
+    `noise_of` gives each component's σ at a level of the leading ones, if that is not 1 throughout.
+    """
+
+    images: Sequence[Array]
+    masks: Sequence[Mask]
+    noise_of: Callable[[Array], Array] | None = None
+
+    def design(
+        self, components: slice, patches_each: int, effort: float, levelling: float = 0, seed: int = 0
+    ) -> Design:
+        """`levelling` gives weak components more say in the clusters."""
+        count, pixels = self.images[0].shape[2], sum(int(mask.sum()) for mask in self.masks)
+        side = 7 if count == 1 else 5 if count <= 3 else 3
+        size = len(range(count)[components]) * side**2
+        clusters = int(np.clip(min(pixels / patches_each, effort * _EFFORT / size**1.5), 1, _MOST_CLUSTERS))
+        spread = np.vstack([image[..., :_GUIDES][mask] for image, mask in zip(self.images, self.masks)]).std(axis=0)
+        return Design(components, side, clusters, np.maximum(spread, 1) ** np.float32(-levelling), seed)
+
+    def bank(self, design: Design, pilots: Sequence[Array] | None = None) -> PatchWiener:
+        return PatchWiener.learn(design, self.images, pilots, self.masks, self.noise_of)
+
+
+@dataclass(frozen=True, eq=False)
 class SpatialFilter:
     """Takes and gives rows × columns × components, in units of their noise."""
 
@@ -25,28 +51,22 @@ class SpatialFilter:
     second: list[PatchWiener]
 
     @classmethod
-    def learn(
-        cls, images: Sequence[Array], masks: Sequence[Mask], noise_of: Callable[[Array], Array], run: Run
-    ) -> SpatialFilter:
-        count, pixels = images[0].shape[2], sum(int(mask.sum()) for mask in masks)
-        side = 7 if count == 1 else 5 if count <= 3 else 3
-        spread = np.vstack([image[mask][:, :_GUIDES] for image, mask in zip(images, masks)]).std(axis=0)
-        plain, levelled = np.ones_like(spread), np.maximum(spread, 1) ** np.float32(-0.6)
+    def quick(cls, training: Training, run: Run) -> SpatialFilter:
+        """The first estimate alone."""
+        starts = range(0, training.images[0].shape[2], _GROUP)
+        designs = [training.design(slice(start, start + _GROUP), 400, 0.06 if start else 0.4) for start in starts]
+        return cls(run.each(training.bank, designs), [])
 
-        def bank(design: Design, pilots: list[Array] | None = None) -> PatchWiener:
-            return PatchWiener.learn(design, images, pilots, masks, noise_of)
-
-        def design(components: slice, emphasis: Array, patches_each: int, effort: float, seed: int = 0) -> Design:
-            size = len(range(count)[components]) * side**2
-            clusters = int(np.clip(min(pixels / patches_each, effort * _EFFORT / size**1.5), 1, _MOST_CLUSTERS))
-            return Design(components, side, clusters, emphasis, seed)
-
-        groups = [slice(start, start + _GROUP) for start in range(0, count, _GROUP)]
-        first = cls(run.each(bank, [design(group, plain, 400, 0.06 if group.start else 0.4) for group in groups]), [])
-        pilots = run.each(first, images)
+    @classmethod
+    def thorough(cls, training: Training, run: Run) -> SpatialFilter:
+        quick = cls.quick(training, run)
+        pilots = run.each(quick, training.images)
         # Two banks that cluster differently err differently, so their mean is better than either.
-        designs = [design(groups[0], plain, 80, 1, seed=1), design(slice(_GROUP // 2), levelled, 80, 1, seed=2)]
-        return cls(first.first, run.each(lambda design: bank(design, pilots), designs))
+        designs = [
+            training.design(slice(_GROUP), 80, 1, seed=1),
+            training.design(slice(_GROUP // 2), 80, 1, 0.6, seed=2),
+        ]
+        return cls(quick.first, run.each(lambda design: training.bank(design, pilots), designs))
 
     @property
     def margin(self) -> int:
@@ -54,8 +74,9 @@ class SpatialFilter:
 
     def __call__(self, image: Array) -> Array:
         estimate = np.concatenate([bank(image, image) for bank in self.first], axis=2)
-        total, count = np.zeros_like(estimate), np.zeros(estimate.shape[2], np.float32)
-        for bank in self.second:
-            total[..., bank.design.components] += bank(image, estimate)
-            count[bank.design.components] += 1
-        return np.where(count > 0, total / np.maximum(count, 1), estimate)
+        if not self.second:
+            return estimate
+        wide, narrow = (bank(image, estimate) for bank in self.second)
+        estimate[..., : wide.shape[2]] = wide
+        estimate[..., : narrow.shape[2]] = (narrow + wide[..., : narrow.shape[2]]) / 2
+        return estimate

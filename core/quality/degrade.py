@@ -79,10 +79,11 @@ class Degrade(Method):
         rows, columns = (size // self.scale for size in source.extent.shape)
         if not rows or not columns:
             raise InputError(f"{source.name} is too small to shrink {self.scale} times.")
-        layout = Layout.of(source, Placement(rows, columns, (self.scale, self.scale)))
-        kept = (rows * self.scale, columns * self.scale)
-        notes = {} if kept == source.extent.shape else {TRIMMED: " ".join(map(str, source.extent.shape + kept))}
-        return replace(layout, notes=notes)
+        return Layout.of(source, Placement(rows, columns, (self.scale, self.scale)))
+
+    def notes(self, source: Raster) -> dict[str, str]:
+        kept = tuple(size // self.scale * self.scale for size in source.extent.shape)
+        return {} if kept == source.extent.shape else {TRIMMED: " ".join(map(str, source.extent.shape + kept))}
 
     def learn(self, scene: Scene, layout: Layout) -> _Degrader:
         ranges = np.array(list(scene.scan(_range)))

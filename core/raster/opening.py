@@ -8,6 +8,7 @@ from typing import Union
 
 from osgeo import gdal
 
+from ..arrays import Array
 from ..errors import InputError
 from . import container, envi
 from .dataset import open_dataset
@@ -15,6 +16,8 @@ from .gdal_calls import checked, size_of
 from .raster import Raster
 
 Path = Union[str, "os.PathLike[str]"]
+
+Source = Union[Array, Path, Raster]
 
 _DRIVERS_OF_RAW_FILES = ("", "ENVI", "EHdr", "GenBin")
 _CONNECTION = re.compile(r"\w{2,}:|<|/vsi")
@@ -51,3 +54,10 @@ def open_raster(path: Path) -> Raster:
         if driver in container.DRIVERS and (cube := container.open_container(file, array, driver)):
             return cube
         return open_dataset(source if array else file, name)
+
+
+def as_raster(source: Source, name: str = "The array") -> Raster:
+    """A raster from a path, or from an array of rows × columns × bands that messages call `name`."""
+    if isinstance(source, Raster):
+        return source
+    return open_raster(source) if isinstance(source, (str, os.PathLike)) else Raster.of_array(source, name)

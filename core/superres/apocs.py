@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from ..arrays import Array
 from ..errors import require_between, require_whole
+from ..raster.opening import as_raster
 from ..raster.raster import Raster
 from ..statistics import Scaling
 from ..tiling.method import Layout
@@ -45,12 +46,13 @@ class ApocsBm(Enlarging):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        object.__setattr__(self, "frames", tuple(as_raster(frame, "The frame") for frame in self.frames))
         require_whole("The number of iterations", self.iterations, 1, 100)
         for name, value in (("α", self.alpha), ("β", self.beta), ("t₀", self.threshold)):
             require_between(f"The bound's {name}", value, 0, 255)
 
     def further_inputs(self) -> tuple[Raster, ...]:
-        return tuple(self.frames)
+        return self.frames
 
     def layout(self, source: Raster) -> Layout:
         for raster in self.frames:

@@ -40,8 +40,7 @@ class Components:
             steps += [np.linalg.norm(np.diff(images, axis=2), axis=0)[valid[:, 1:] & valid[:, :-1]]]
         return float(np.concatenate(steps).mean())
 
-    def add_to(self, bands: Array, detail: Array) -> None:
-        """Add a change of the components to `bands`, a few at a time so that no second cube is held."""
-        loadings, detail = self.axes * self.scaling.span[:, None], np.ascontiguousarray(detail)
-        for start in range(0, len(bands), 16):
-            bands[start : start + 16] += mix(loadings[start : start + 16], detail)
+    @property
+    def loadings(self) -> Array:
+        """Bands × components: the physical change that a unit of each makes."""
+        return self.axes * self.scaling.span[:, None]

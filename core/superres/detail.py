@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from ..arrays import Array
+from ..statistics import add_mixed
 from ..tiling.plan import Footprint
 from ..tiling.tile import Tile
 from ..window import Window
@@ -22,7 +23,7 @@ class Prior(Protocol):
     def images(self) -> float:
         """How many images of the fine grid's size it holds at once."""
 
-    def enlarge(self, coarse: Array, sensor: Sensor, window: Window) -> Array:
+    def enlarge(self, coarse: Array, model: Sensor, window: Window) -> Array:
         """Fine components from the `coarse` ones of the scene's `window`."""
 
 
@@ -44,5 +45,5 @@ class DetailRestorer:
         fine = self.prior.enlarge(self.components(tile.values), sensor, tile.window)
         back_project = sensor.back_project_onto(tile.target.within(tile.window.scaled(self.scale)))
         result = back_project(tile.values)
-        self.components.add_to(result, tile.crop(fine, self.scale) - back_project(sensor.shrink(fine)))
+        add_mixed(result, self.components.loadings, tile.crop(fine, self.scale) - back_project(sensor.shrink(fine)))
         return result

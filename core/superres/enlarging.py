@@ -11,16 +11,21 @@ from ..raster.raster import Raster
 from ..tiling.method import Layout, Method, Restorer
 from ..tiling.scene import Scene
 from ..window import Placement
+from .noise_guard import guarded
 from .sensor import Blur, Optics
 
 
 @dataclass(frozen=True)
 class Enlarging(Method):
-    """A method that makes each pixel `scale` × `scale`, seen through the sensor's `blur` and `mtf`."""
+    """A method that makes each pixel `scale` × `scale`, seen through the sensor's `blur` and `mtf`.
+
+    If `noise_aware`, the result agrees with the input only down to its noise, which is then not amplified.
+    """
 
     scale: int = 2
     blur: Blur = Blur.GAUSSIAN
     mtf: float = 0.3
+    noise_aware: bool = True
 
     def __post_init__(self) -> None:
         require_whole("The scale", self.scale, 2, MOST_SCALE)
@@ -35,7 +40,8 @@ class Enlarging(Method):
         return Layout.of(source, Placement.enlarged(source.extent, self.scale))
 
     def learn(self, scene: Scene, layout: Layout) -> Restorer:
-        return self.restorer(scene)
+        restorer = self.restorer(scene)
+        return guarded(restorer, scene, self.optics) if self.noise_aware else restorer
 
     @abstractmethod
     def restorer(self, scene: Scene) -> Restorer:

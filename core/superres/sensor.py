@@ -155,6 +155,11 @@ class Sensor:
         """Bicubic enlargement."""
         return self._separable(Axis.interpolation)
 
+    @cached_property
+    def round_trip(self) -> Separable:
+        """Bicubic enlargement, shrunk again. Its back-projection is that enlargement."""
+        return self._separable(lambda axis: self.optics.sampling(axis) @ axis.interpolation())
+
     @property
     def back_project(self) -> Separable:
         """The smooth fine image that shrinks back to a coarse one."""

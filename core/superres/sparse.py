@@ -100,8 +100,8 @@ class _SparsePrior:
         code = pursue(patches - means, self.atoms, _MOST_ATOMS, threshold, gram)
         return synthesise(self.atoms, code.atoms, code.weights) + means
 
-    def enlarge(self, coarse: Array, sensor: Sensor, window: Window) -> Array:
-        fine, gram, scale = sensor.back_project(coarse), self.atoms @ self.atoms.T, int(sensor.rows.ratio)
+    def enlarge(self, coarse: Array, model: Sensor, window: Window) -> Array:
+        fine, gram, scale = model.back_project(coarse), self.atoms @ self.atoms.T, int(model.rows.ratio)
         for iteration, threshold in enumerate(self.thresholds):
             # The lattice is the scene's, so tiles agree. It moves each time, so that it leaves no pattern.
             phase = (iteration - window.row * scale, iteration + iteration // _STEP - window.column * scale)
@@ -115,5 +115,5 @@ class _SparsePrior:
                 fine += np.float32(self.spectral_weight / (1 + self.spectral_weight)) * (
                     mixtures.reshape(fine.shape) - fine
                 )
-            fine = sensor.project(fine, coarse)
+            fine = model.project(fine, coarse)
         return fine

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
 from ..arrays import Array
@@ -29,15 +29,11 @@ class Restorer(Protocol):
 
 @dataclass(frozen=True)
 class Layout:
-    """The raster that tiles are read from, the output's grid and its place on the former.
-
-    `notes` go into the output's metadata.
-    """
+    """The raster that tiles are read from, the output's place on it, and the output's grid."""
 
     source: Raster
     placement: Placement
     grid: Grid
-    notes: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, source: Raster, placement: Placement) -> Layout:
@@ -57,6 +53,10 @@ class Method(ABC):
     def layout(self, source: Raster) -> Layout:
         """Where the output lies. No pixel is read yet, so an impossible run is refused at once."""
         return Layout(source, Placement(*source.extent.shape), source.grid)
+
+    def notes(self, source: Raster) -> dict[str, str]:
+        """What the output's metadata must say beside the settings."""
+        return {}
 
     @abstractmethod
     def learn(self, scene: Scene, layout: Layout) -> Restorer:

@@ -90,7 +90,9 @@ def write_all(outputs: Sequence[Output], plan: Plan, results: Iterable[Sequence[
             output.write(plan.windows[index], block)
 
 
-def _restore_into(outputs: list[Output], method: Method, layout: Layout, inputs: Sequence[OnDisk], run: Run) -> None:
+def _restore_into(
+    outputs: list[Output], method: Method, layout: Layout, inputs: Sequence[OnDisk], run: Run
+) -> dict[str, float]:
     with run.active(), publishing(outputs, inputs):
         scene = Scene.open(layout.source, run)
         restorer = method.learn(scene.during(0, method.learning_share), layout) if scene.count else None
@@ -99,19 +101,25 @@ def _restore_into(outputs: list[Output], method: Method, layout: Layout, inputs:
             layout.placement, replace(footprint, output_copies=footprint.output_copies + 2 * (len(outputs) - 1))
         )
         job = RestoreJob(layout, scene.indices, restorer, outputs[0].profile, len(outputs) > 1)
+        figures = scene.figures
         del scene  # its sample is no longer needed
         with closing(run.part(method.learning_share, 1).map(job, plan.windows, plan.workers)) as results:
             write_all(outputs, plan, results)
+    return figures
 
 
 def _profile(method: Method, layout: Layout) -> Profile:
     source = layout.source.profile
-    return replace(source, grid=layout.grid, metadata=provenance(method.name, method, source.metadata) | layout.notes)
+    return replace(
+        source,
+        grid=layout.grid,
+        metadata=provenance(method.name, method, source.metadata) | method.notes(layout.source),
+    )
 
 
 def restore_to_file(
     method: Method, source: Raster, output: Path, *, residual: Path | None = None, float32: bool = False, run: Run
-) -> None:
+) -> dict[str, float]:
     """Apply `method` to a raster. `residual`, on the same grid only, receives the input minus the result."""
     layout = method.layout(source)
     profile = _profile(method, layout)
@@ -120,7 +128,7 @@ def restore_to_file(
         if layout.grid != source.grid:
             raise SettingError("A residual needs a method that keeps the input's grid.")
         outputs.append(FileOutput(residual, Profile.of_maps(profile.grid, profile.bands, profile.metadata)))
-    _restore_into(outputs, method, layout, (source, *method.further_inputs()), run)
+    return _restore_into(outputs, method, layout, (source, *method.further_inputs()), run)
 
 
 def restore_in_memory(method: Method, source: Raster, run: Run) -> MemoryOutput:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -46,6 +46,7 @@ class Scene:
     indices: tuple[int, ...]
     chips: list[Tile]
     run: Run
+    figures: dict[str, float] = field(default_factory=dict)  # what a method reports to its caller
 
     @classmethod
     def open(cls, raster: Raster, run: Run) -> Scene:

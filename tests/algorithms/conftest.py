@@ -4,12 +4,18 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pytest
 from qgis.core import QgsProcessingFeedback
+
+from hyperrestore import core
+from support import TRANSFORM, noisy_cube, write
 
 CUBE_ALGORITHMS = {
     "denoise": 1,
     "llsrpca": 1,
+    "superresolve": 2,
+    "sharpen": 2,
     "apocsbm": 2,
     "sparsesr": 2,
     "degrade": 1,
@@ -44,6 +50,7 @@ class Runner:
     qgis: object
     name: str
     folder: Path
+    guides: Path
     log: Log
     scale: int = 1
     extension: str = ".tif"
@@ -52,6 +59,8 @@ class Runner:
         output = output or self.folder / f"result{self.extension}"
         if self.name == "quality":
             parameters.setdefault("REFERENCE", source)
+        if self.name == "sharpen" and "GUIDE" not in parameters:
+            parameters["GUIDE"] = self._guide_for(source)
         if self.name == "traindictionary":
             source, parameters = (
                 [os.fspath(source) if isinstance(source, Path) else source],
@@ -59,6 +68,21 @@ class Runner:
             )
         self.results = self.qgis.run(self.name, self.log, INPUT=source, OUTPUT=output, **parameters)
         return output
+
+    def _guide_for(self, source):
+        """The source's second band at twice the size, or any such image if the source cannot be read."""
+        try:
+            raster = core.open_raster(str(source))
+            image = raster.read(raster.extent, raster.data_bands[1:2] or [0])[0]
+        except core.InputError:
+            return write(
+                self.guides / "guide.tif",
+                noisy_cube(96, 80),
+                transform=np.divide(TRANSFORM, (1, 2, 2, 1, 2, 2)).tolist(),
+            )
+        corner = raster.grid.transform
+        transform = corner and tuple(np.divide(corner, (1, 2, 2, 1, 2, 2)))
+        return write(self.guides / "guide.tif", image.repeat(2, 0).repeat(2, 1), transform=transform, epsg=None)
 
     def coarse(self, result):
         """The mean of the result over each pixel of the input."""
@@ -73,9 +97,9 @@ def log(qgis):
 
 @pytest.fixture
 def runner(qgis, log, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("out")
+    folders = tmp_path_factory.mktemp("out"), tmp_path_factory.mktemp("guides")
     return lambda name: Runner(
-        qgis, name, folder, log, CUBE_ALGORITHMS.get(name, 1), OTHER_ALGORITHMS.get(name, ".tif")
+        qgis, name, *folders, log, CUBE_ALGORITHMS.get(name, 1), OTHER_ALGORITHMS.get(name, ".tif")
     )
 
 

@@ -19,6 +19,8 @@ METHODS = [
     core.Denoise(),
     core.LlsRpca(),
     core.ApocsBm(),
+    core.SuperResolve(),
+    core.SuperResolve(5),
     core.SparseSr(iterations=4),
     core.ApocsBm(scale=3, blur=core.Blur.BICUBIC),
     core.Degrade(scale=2, gaussian=0.1, impulses=0.1, stripes=0.5, dead_lines=0.2),

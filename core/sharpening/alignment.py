@@ -1,0 +1,108 @@
+"""How a cube and its guide lie on each other, by their grids alone."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..limits import MOST_RATIO
+from ..raster import views
+from ..raster.grid import Grid
+from ..raster.raster import Raster
+from ..tiling.method import Layout
+from ..window import Placement, Window
+
+_LEAST_RATIO = 1.05
+_CONTEXT = 16  # coarse pixels around the overlap that still take part
+_PARALLEL = 0.02  # coarse pixels, by which grids may drift apart and still count as parallel
+
+
+@dataclass(frozen=True)
+class Alignment(Layout):
+    """`guide` is cut to the overlap, which is the output's grid. `assumptions` are for the user to read."""
+
+    guide: Raster
+    assumptions: list[str]
+
+
+def _with_common_ground(cube: Raster, guide: Raster) -> tuple[Grid, Grid, list[str]]:
+    """Both grids with a geotransform. Where one has none, the two are taken to cover the same ground."""
+    if cube.grid.transform and guide.grid.transform:
+        lacking = [raster for raster in (cube, guide) if not raster.grid.crs and (cube.grid.crs or guide.grid.crs)]
+        return cube.grid, guide.grid, [f"{raster.name} has no CRS, and is given the other's." for raster in lacking]
+    ratios = np.divide(guide.extent.shape, cube.extent.shape)
+    if abs(ratios[0] - ratios[1]) * min(cube.extent.shape) > 1.5 * ratios.mean():
+        raise InputError(
+            f"{cube.name} and {guide.name} are not both georeferenced, and their sizes of {cube.extent.columns} × "
+            f"{cube.extent.rows} and {guide.extent.columns} × {guide.extent.rows} pixels cannot cover the same ground."
+        )
+    grids = (
+        Grid(*cube.extent.shape, (0, ratios[1], 0, 0, 0, -ratios[0])),
+        Grid(*guide.extent.shape, (0, 1, 0, 0, 0, -1)),
+    )
+    return *grids, ["The rasters are not both georeferenced, and are taken to cover the same ground."]
+
+
+def _overlap(cube: Grid, guide: Grid) -> Window:
+    """The guide's pixels whose centres lie within the cube's bounds."""
+    outline = np.indices((9, 9)).reshape(2, -1) / 8 * [[cube.rows], [cube.columns]]
+    located = np.nan_to_num(cube.locate_on(guide, outline)).clip(-1e9, 1e9)
+    first, last = np.ceil(located.min(axis=1) - 0.5 - 1e-6), np.ceil(located.max(axis=1) - 0.5 - 1e-6)
+    return Window(*first.astype(int).tolist(), *(last - first).astype(int).tolist()) & guide.extent
+
+
+def _bounds(grid: Grid) -> str:
+    x, y, _ = grid.matrix @ np.vstack([grid.corners(), np.ones(4)])
+    return f"x {x.min():.10g} to {x.max():.10g}, y {y.min():.10g} to {y.max():.10g}"
+
+
+def _require_finer(affine: Array, cube: Raster, guide: Raster) -> None:
+    ratio = 1 / math.sqrt(abs(np.linalg.det(affine[:, :2])))
+    if ratio < _LEAST_RATIO:
+        raise InputError(
+            f"The guide {guide.name} is no finer than {cube.name}: "
+            f"the output's pixels would be {1 / ratio:.3g} times the size."
+        )
+    if ratio > MOST_RATIO:
+        raise InputError(
+            f"The guide {guide.name} is {ratio:.0f} times finer than {cube.name}, and the limit is {MOST_RATIO}. "
+            "Ask for coarser output pixels."
+        )
+
+
+def align(cube: Raster, guide: Raster) -> Alignment:
+    """Refuse a pair that cannot be fused. A cube that is turned against its guide is resampled parallel to it."""
+    cube_grid, guide_grid, notes = _with_common_ground(cube, guide)
+    overlap = _overlap(cube_grid, guide_grid)
+    if not overlap.area:
+        raise InputError(
+            f"{cube.name} ({_bounds(cube_grid)}) and the guide {guide.name} ({_bounds(guide_grid)}) do not overlap."
+        )
+    fine = guide_grid.placed(Placement(*overlap.shape, origin=(overlap.row, overlap.column)))
+    affine, error = fine.affine_onto(cube_grid)
+    _require_finer(affine, cube, guide)
+    drift = error + abs(affine[0, 1]) * fine.columns + abs(affine[1, 0]) * fine.rows
+    if drift < _PARALLEL and affine[0, 0] > 0 and affine[1, 1] > 0:
+        step, origin = np.diag(affine).round(12), affine[:, 2].round(7)
+        placement = Placement(*overlap.shape, (step[0], step[1]), (origin[0], origin[1]))
+        needed = placement.under(placement.extent).grown(_CONTEXT) & cube.extent
+        source, placement = (
+            views.cropped(cube, needed),
+            replace(placement, origin=(origin[0] - needed.row, origin[1] - needed.column)),
+        )
+    else:
+        height, width = (1 / np.linalg.norm(affine[:, :2], axis=0)).tolist()
+        coarse = Placement(math.ceil(fine.rows / height), math.ceil(fine.columns / width), (height, width))
+        source, placement = (
+            views.resampled(cube, fine.placed(coarse)),
+            Placement(*overlap.shape, (1 / height, 1 / width)),
+        )
+        notes.append(f"{cube.name} is turned against the guide, and is resampled parallel to it first.")
+    guide = views.cropped(guide, overlap)
+    is_placed = bool(guide.grid.transform or guide.grid.control_points or guide.grid.rpc)
+    grid = replace(guide.grid, crs=guide.grid.crs or cube.grid.crs) if is_placed else source.grid.placed(placement)
+    return Alignment(source, placement, grid, guide, notes)

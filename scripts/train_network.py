@@ -1,0 +1,90 @@
+"""Trains the detail network of `superresolve` and writes `resources/detail_network.npz`.
+
+Needs PyTorch, SciPy, Pillow, tifffile and imagecodecs. It takes about 45 minutes on one core.
+"""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from checkout import ROOT
+from detail_network import DetailNetwork
+from hyperrestore.core.arrays import Array
+from hyperrestore.core.superres.sensor import Blur, Optics
+from training_images import generated_image, random_patch, real_images
+
+FORMAT_VERSION = 1
+BATCH, COMPONENTS, SIZE = 8, 3, 24  # SIZE is in coarse pixels
+GENERATED_SHARE = 0.6
+LEARNING_RATE = 2.5e-3
+
+
+def fine_patches(real: list[Array], generated: list[Array], size: int, rng: np.random.Generator) -> Array:
+    """Components × scenes × rows × columns, each with its mean taken out."""
+    patches = np.zeros((COMPONENTS, BATCH, size, size), np.float32)
+    for scene in range(BATCH):
+        patch = random_patch(generated if rng.random() < GENERATED_SHARE else real, size, rng)[:COMPONENTS]
+        patch = np.tensordot(np.eye(len(patch)) + rng.normal(0, 0.2, (len(patch),) * 2), patch, 1)
+        patches[: len(patch), scene] = patch - patch.mean((1, 2), keepdims=True)
+    return patches
+
+
+def loss_on(network: DetailNetwork, fine: Array, scale: int, optics: Optics) -> Tensor:
+    """The mean of the scenes' RMS errors after the final projection, each relative to its own detail."""
+    sensor = optics.on(SIZE, SIZE, scale)
+    smooth = sensor.back_project(sensor.shrink(fine))
+    detail = fine - smooth
+    spread = np.sqrt((detail**2).sum(0).mean((1, 2))) + 0.15 * np.sqrt((fine**2).sum(0).mean((1, 2))) + 1e-3
+    weight = 1 / spread[:, None, None]
+    deblurred = Optics(Blur.AVERAGE).on(SIZE, SIZE, scale).shrink(smooth)
+    with torch.autocast("cpu", torch.bfloat16):
+        predicted = network(torch.from_numpy(deblurred * weight), scale, optics.blur)
+    seen = torch.from_numpy(optics.correction(sensor.rows) @ optics.sampling(sensor.rows)).float()
+    error = predicted - seen @ predicted @ seen.T - torch.from_numpy(detail * weight)
+    return ((error**2).sum(0).mean((1, 2)) + 1e-3).sqrt().mean()
+
+
+def save(network: DetailNetwork, path: Path) -> None:
+    weights = {name: tensor.numpy() for name, tensor in network.state_dict().items()}
+    weights["filters"] = network.zero_sum_filters().detach().numpy()
+    np.savez_compressed(path, format_version=FORMAT_VERSION, **weights)
+
+
+def train(folder: Path, steps: int, seed: int, output: Path) -> None:
+    torch.manual_seed(seed)
+    torch.set_num_threads(1)
+    rng = np.random.default_rng(seed)
+    real = real_images(folder)
+    generated = [generated_image(144, real, rng) for _ in range(min(steps, 1500))]
+    network = DetailNetwork().to(memory_format=torch.channels_last)
+    optimiser = torch.optim.AdamW(network.parameters(), betas=(0.9, 0.99), weight_decay=0.02, foreach=True)
+    losses = []
+    for step in range(steps):
+        optimiser.param_groups[0]["lr"] = LEARNING_RATE * min(1, (step + 1) / 100, (1 - step / steps) / 0.7)
+        scale = (2, 3, 2, 4)[step % 4]
+        blur = Blur(rng.choice(len(Blur), p=[0.5, 0.2, 0.2, 0.1]))
+        optics = Optics(blur, float(rng.choice([0.2, 0.3, 0.3, 0.3, 0.4])) if blur == Blur.GAUSSIAN else 0.3)
+        loss = loss_on(network, fine_patches(real, generated, SIZE * scale, rng), scale, optics)
+        optimiser.zero_grad()
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5)
+        optimiser.step()
+        losses.append(loss.item())
+        if (step + 1) % 1000 == 0 or step + 1 == steps:
+            print(f"step {step + 1}: loss {np.mean(losses[-1000:]):.4f}", flush=True)
+            save(network, output)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("images", type=Path, help="a folder of GeoTIFFs with one or two bands")
+    parser.add_argument("--steps", type=int, default=30_000)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--output", type=Path, default=ROOT / "resources" / "detail_network.npz")
+    arguments = parser.parse_args()
+    train(arguments.images, arguments.steps, arguments.seed, arguments.output)
