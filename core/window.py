@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -51,6 +52,14 @@ class Window:
         right = min(self.column + self.columns, other.column + other.columns)
         return Window(row, column, max(bottom - row, 0), max(right - column, 0))
 
+    def pushed_into(self, other: Window) -> Window:
+        """The part within `other`, or else the nearest pixels of its edge."""
+        row = min(max(self.row, other.row), other.row + other.rows - 1)
+        column = min(max(self.column, other.column), other.column + other.columns - 1)
+        return (
+            Window(row, column, max(self.row + self.rows - row, 1), max(self.column + self.columns - column, 1)) & other
+        )
+
     def hull(self, other: Window) -> Window:
         """The smallest window that holds both."""
         row, column = min(self.row, other.row), min(self.column, other.column)
@@ -81,6 +90,7 @@ class Placement:
     columns: int
     step: tuple[float, float] = (1.0, 1.0)
     origin: tuple[float, float] = (0.0, 0.0)
+    leaves_gaps: ClassVar[bool] = False  # whether some output pixels have no input under them
 
     @classmethod
     def enlarged(cls, source: Window, scale: int) -> Placement:

@@ -15,6 +15,7 @@ from ..raster.grid import Grid
 from ..raster.raster import Raster
 from ..tiling.method import Layout
 from ..window import Placement, Window
+from .turned import TurnedPlacement
 
 _LEAST_RATIO = 1.05
 _CONTEXT = 16  # coarse pixels around the overlap that still take part
@@ -23,9 +24,13 @@ _PARALLEL = 0.02  # coarse pixels, by which grids may drift apart and still coun
 
 @dataclass(frozen=True)
 class Alignment(Layout):
-    """`guide` is cut to the overlap, which is the output's grid. `assumptions` are for the user to read."""
+    """`guide` covers the overlap on a grid parallel to the source's, at `guide_placement`.
+
+    That is the output's grid, unless the two are turned against each other. `assumptions` are for the user.
+    """
 
     guide: Raster
+    guide_placement: Placement
     assumptions: list[str]
 
 
@@ -74,8 +79,31 @@ def _require_finer(affine: Array, cube: Raster, guide: Raster) -> None:
         )
 
 
+def _parallel(cube: Raster, guide: Raster, affine: Array, notes: list[str]) -> Alignment:
+    step, origin = np.diag(affine).round(12).tolist(), affine[:, 2].round(7).tolist()
+    placement = Placement(*guide.extent.shape, (step[0], step[1]), (origin[0], origin[1]))
+    needed = placement.under(placement.extent).grown(_CONTEXT) & cube.extent
+    source = views.cropped(cube, needed)
+    placement = replace(placement, origin=(origin[0] - needed.row, origin[1] - needed.column))
+    is_placed = bool(guide.grid.transform or guide.grid.control_points or guide.grid.rpc)
+    grid = replace(guide.grid, crs=guide.grid.crs or cube.grid.crs) if is_placed else source.grid.placed(placement)
+    return Alignment(source, placement, grid, guide, placement, notes)
+
+
+def _turned(cube: Raster, guide: Raster, affine: Array, notes: list[str]) -> Alignment:
+    grid = replace(guide.grid, crs=guide.grid.crs or cube.grid.crs)
+    source = views.cropped(cube, TurnedPlacement.of(cube.grid, grid).under(grid.extent).grown(_CONTEXT) & cube.extent)
+    if source.profile.nodata is None and source.profile.dtype.kind != "f":  # the output's corners need a mask
+        source = replace(source, profile=replace(source.profile, has_mask=True))
+    finest = np.linalg.svd(affine[:, :2], compute_uv=False).min()
+    enlarged = Placement.enlarged(source.extent, math.ceil(1 / finest - 0.01))
+    parallel = views.resampled(guide, source.grid.placed(enlarged))
+    notes = [*notes, f"{cube.name} is turned against the guide. It is sharpened on its own axes, and then resampled."]
+    return Alignment(source, TurnedPlacement.of(source.grid, grid), grid, parallel, enlarged, notes)
+
+
 def align(cube: Raster, guide: Raster) -> Alignment:
-    """Refuse a pair that cannot be fused. A cube that is turned against its guide is resampled parallel to it."""
+    """Lay the output on the guide's grid, over the overlap, or refuse a pair that cannot be fused."""
     cube_grid, guide_grid, notes = _with_common_ground(cube, guide)
     overlap = _overlap(cube_grid, guide_grid)
     if not overlap.area:
@@ -86,23 +114,5 @@ def align(cube: Raster, guide: Raster) -> Alignment:
     affine, error = fine.affine_onto(cube_grid)
     _require_finer(affine, cube, guide)
     drift = error + abs(affine[0, 1]) * fine.columns + abs(affine[1, 0]) * fine.rows
-    if drift < _PARALLEL and affine[0, 0] > 0 and affine[1, 1] > 0:
-        step, origin = np.diag(affine).round(12), affine[:, 2].round(7)
-        placement = Placement(*overlap.shape, (step[0], step[1]), (origin[0], origin[1]))
-        needed = placement.under(placement.extent).grown(_CONTEXT) & cube.extent
-        source, placement = (
-            views.cropped(cube, needed),
-            replace(placement, origin=(origin[0] - needed.row, origin[1] - needed.column)),
-        )
-    else:
-        height, width = (1 / np.linalg.norm(affine[:, :2], axis=0)).tolist()
-        coarse = Placement(math.ceil(fine.rows / height), math.ceil(fine.columns / width), (height, width))
-        source, placement = (
-            views.resampled(cube, fine.placed(coarse)),
-            Placement(*overlap.shape, (1 / height, 1 / width)),
-        )
-        notes.append(f"{cube.name} is turned against the guide, and is resampled parallel to it first.")
-    guide = views.cropped(guide, overlap)
-    is_placed = bool(guide.grid.transform or guide.grid.control_points or guide.grid.rpc)
-    grid = replace(guide.grid, crs=guide.grid.crs or cube.grid.crs) if is_placed else source.grid.placed(placement)
-    return Alignment(source, placement, grid, guide, notes)
+    is_parallel = drift < _PARALLEL and affine[0, 0] > 0 and affine[1, 1] > 0
+    return (_parallel if is_parallel else _turned)(cube, views.cropped(guide, overlap), affine, notes)

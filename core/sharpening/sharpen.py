@@ -27,6 +27,7 @@ from .calibration import MOST_SHIFT, Sample, calibrate
 from .fusion import REST, Fusion
 from .guide import Geometry, Guide
 from .relation import Details
+from .turned import Turning
 
 _COMPONENTS, _GUIDE_COMPONENTS = 16, 6
 _SAMPLES, _SAMPLE_SIDE, _SAMPLE_FINE_SIDE = 6, 80, 640
@@ -71,7 +72,7 @@ class Sharpen(Method):
         guide_scene.require_signal()
         guide = Guide(layout.guide, guide_scene.indices, Components.of(guide_scene, _GUIDE_COMPONENTS))
         components = Components.of(scene, _COMPONENTS)
-        given = Geometry(layout.placement, Optics(mtf=self.mtf or 0.3), self.shift or (0.0, 0.0))
+        given = Geometry(layout.guide_placement, Optics(mtf=self.mtf or 0.3), self.shift or (0.0, 0.0))
         tiles, samples = _samples(scene, guide, components, given)
         geometry = self._calibrated(scene, samples[:2], given)
         details = [sample.details(geometry) for sample in samples]
@@ -85,7 +86,8 @@ class Sharpen(Method):
         scene.figures.update(
             {f"USED_{name}": value for name, value in shift.items()} | _assessed(restorer, tiles[0], guide, geometry)
         )
-        return restorer
+        is_turned = layout.placement is not layout.guide_placement
+        return Turning(restorer, layout.guide.grid, layout.grid) if is_turned else restorer
 
     def _calibrated(self, scene: Scene, samples: list[Sample], given: Geometry) -> Geometry:
         geometry = calibrate(samples, given, find_shift=self.shift is None, find_blur=self.mtf is None)

@@ -55,13 +55,16 @@ class RestoreJob:
         self, restorer: Restorer, target: Window, stored: Array, masks: dict[int, Mask], residual: Array | None
     ) -> None:
         source, placement = self.layout.source, self.layout.placement
-        window = placement.under(target).grown(restorer.footprint.margin) & source.extent
+        window = placement.under(target).grown(restorer.footprint.margin).pushed_into(source.extent)
         tile = read_tile(source, self.bands, window, target)
         result = restorer.restore(tile) if tile.valid.any() else np.zeros((len(self.bands), *target.shape), np.float32)
+        previous = None
         for position, index in enumerate(self.bands):
             encoding.store(result[position], self.profile.bands[index], stored[index])
-            if not tile.valid[position].all():
-                masks[index] = placement.nearest(tile.valid[position], window, target)
+            if placement.leaves_gaps or not tile.valid[position].all():
+                if previous is None or not np.array_equal(tile.valid[position], previous):  # bands mostly share one
+                    previous, mask = tile.valid[position], placement.nearest(tile.valid[position], window, target)
+                masks[index] = mask
             if residual is not None:
                 residual[index] = tile.crop(tile.values[position]) - result[position]
 
@@ -69,9 +72,12 @@ class RestoreJob:
         """Bands that take no part keep their stored values, each under the pixels that it covers."""
         if not bands:
             return
-        window = self.layout.placement.under(target) & self.layout.source.extent
-        for index, *image in zip(bands, *self.layout.source.read_stored(window, bands)):
-            values, masks[index] = (self.layout.placement.nearest(part, window, target) for part in image)
+        window = self.layout.placement.under(target).pushed_into(self.layout.source.extent)
+        read_bands = self.layout.source.read_stored(window, bands)
+        for index, values, valid in zip(
+            bands, *(self.layout.placement.nearest(cube, window, target) for cube in read_bands)
+        ):
+            masks[index] = valid
             read, written = self.layout.source.profile.bands[index], self.profile.bands[index]
             with np.errstate(over="ignore", invalid="ignore"):
                 is_rescaled = (read.gain, read.bias) != (written.gain, written.bias)

@@ -96,7 +96,7 @@ def test_a_guide_in_another_crs(tmp_path):
     both = np.isfinite(result + truth)
     assert both.sum() > 0.97 * np.isfinite(truth).sum()
     assert np.isfinite(result).sum() < 1.03 * np.isfinite(truth).sum()
-    assert rmse(result[both], truth[both]) < 0.012
+    assert rmse(result[both], truth[both]) < 0.004
 
 
 @pytest.mark.parametrize("cover", ["mask", "cloud"])
@@ -116,6 +116,31 @@ def test_an_unrelated_guide_gets_a_warning_and_does_no_harm(tmp_path, unguided):
     result, _ = sharpened(tmp_path, COARSE, noise, run=core.Run(core.Progress(warn=warnings.append)))
     assert "hardly explains" in warnings[0]
     assert gain_db(TRUTH, result, unguided) > -0.2
+
+
+@pytest.mark.parametrize("tile_size", [None, 40])
+def test_a_rotated_integer_cube_is_masked_outside_its_swath(tmp_path, tile_size):
+    turned = (X, 6, 4.5, Y, 4.5, -6)
+    for name, cube in (("a.tif", GUIDE), ("b.tif", TRUTH)):
+        gdal.Warp(
+            str(tmp_path / f"{name}f"),
+            str(write(tmp_path / name, cube, transform=turned)),
+            format="GTiff",
+            resampleAlg="lanczos",
+            warpOptions=["XSCALE=1", "YSCALE=1"],
+            dstNodata=np.nan,
+        )
+    options = {"transform": np.multiply(turned, (1, 4, 4, 1, 4, 4)).tolist(), "scale": 1e-4}
+    result, _ = sharpened(
+        tmp_path,
+        np.rint(COARSE * 1e4).astype(np.int16),
+        tmp_path / "a.tiff",
+        cube_options=options,
+        run=core.Run(tile_size=tile_size),
+    )
+    truth = read(tmp_path / "b.tiff")
+    assert (np.isnan(result) != np.isnan(truth)).mean() < 0.002
+    assert np.sqrt(np.nanmean((result - truth) ** 2)) < 0.005
 
 
 def test_the_output_can_be_coarser_than_the_guide(tmp_path):
