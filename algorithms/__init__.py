@@ -5,6 +5,9 @@
 
 from .apocsbm import ApocsBm
 from .blurmetric import BlurMetric
+from .classicdenoise import ClassicDenoise
+from .classicsr import ClassicSr
+from .compare import Compare
 from .degrade import Degrade
 from .denoise import Denoise
 from .estimatenoise import EstimateNoise
@@ -19,14 +22,17 @@ from .unmix import Unmix
 ALGORITHMS = (
     Denoise,
     LlsRpca,
+    ClassicDenoise,
     SuperResolve,
     Sharpen,
     SparseSr,
     ApocsBm,
+    ClassicSr,
     TrainDictionary,
     Unmix,
     EstimateNoise,
     BlurMetric,
     Quality,
     Degrade,
+    Compare,
 )

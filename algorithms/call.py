@@ -6,7 +6,13 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingFeedback
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeatureRequest,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+)
 
 from .. import core
 from ..core.errors import InputError, require_whole
@@ -86,6 +92,23 @@ class Call:
 
     def choice(self, name: str) -> int:
         return int(self.algorithm.parameterAsEnum(self.parameters, name, self.context))
+
+    def choices(self, name: str) -> list[int]:
+        return list(self.algorithm.parameterAsEnums(self.parameters, name, self.context))
+
+    def points(self) -> list[tuple[float, float]]:
+        """`POINTS` as rows and columns of `INPUT`."""
+        source = self.algorithm.parameterAsSource(self.parameters, "POINTS", self.context)
+        if source is None:
+            return []
+        grid, request = self.raster().grid, QgsFeatureRequest().setLimit(1000)
+        if grid.crs:
+            request.setDestinationCrs(QgsCoordinateReferenceSystem.fromWkt(grid.crs), self.context.transformContext())
+        return [
+            grid.pixel_at(point.x(), point.y())
+            for feature in source.getFeatures(request)
+            for point in feature.geometry().vertices()
+        ]
 
     def file(self, name: str) -> str:
         return str(self.algorithm.parameterAsFile(self.parameters, name, self.context) or "")

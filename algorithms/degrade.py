@@ -73,5 +73,5 @@ class Degrade(Algorithm):
         if preset := call.choice("PRESET"):
             call.restore(core.Degrade.of(core.Preset(preset), seed))
             return
-        names = ("GAUSSIAN", "BAND_VARYING", "SIGNAL_DEPENDENT", "IMPULSES", "STRIPES", "DEAD_LINES")
-        call.restore(core.Degrade(**call.sensor(), **{name.lower(): call.number(name) for name in names}, seed=seed))
+        noises = {name: call.number(name.upper()) for name in core.Degrade.NOISES}
+        call.restore(core.Degrade(**call.sensor(), **noises, seed=seed))

@@ -11,6 +11,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
@@ -51,11 +52,16 @@ def rasters(name: str, label: str, help: str, *, optional: bool = False) -> Defi
     return explained(QgsProcessingParameterMultipleLayers(name, tr(label), kind, optional=optional), help)
 
 
-def choice(name: str, label: str, options: Sequence[str], help: str) -> Definition:
-    """The first option is the default."""
+def choice(name: str, label: str, options: Sequence[str], help: str, default: int = 0) -> Definition:
     return explained(
-        QgsProcessingParameterEnum(name, tr(label), [tr(option) for option in options], defaultValue=0), help
+        QgsProcessingParameterEnum(name, tr(label), [tr(option) for option in options], defaultValue=default), help
     )
+
+
+def choices(name: str, label: str, options: Sequence[str], help: str) -> Definition:
+    """Any of the options, and by default all."""
+    every = list(range(len(options)))
+    return explained(QgsProcessingParameterEnum(name, tr(label), [tr(option) for option in options], True, every), help)
 
 
 def number(name: str, label: str, default: float | None, bounds: tuple[float, float], help: str) -> Definition:
@@ -79,6 +85,22 @@ def file_output(name: str, label: str, file_filter: str, help: str, *, optional:
     return explained(
         QgsProcessingParameterFileDestination(name, tr(label), tr(file_filter), None, optional, not optional), help
     )
+
+
+def report(*, by_default: bool) -> Definition:
+    definition = file_output(
+        "REPORT", "Report", "HTML files (*.html)", "One self-contained page with pictures and spectra.", optional=True
+    )
+    definition.setCreateByDefault(by_default)
+    return definition
+
+
+def points() -> Definition:
+    kinds = [QgsProcessing.SourceType.TypeVectorPoint]
+    definition = QgsProcessingParameterFeatureSource(
+        "POINTS", tr("Points whose spectra the report shows"), kinds, optional=True
+    )
+    return explained(definition, "Up to six. The report always shows a smooth pixel and an edge.")
 
 
 def nodata() -> Iterator[Definition]:

@@ -43,6 +43,7 @@ class Quality(Algorithm):
                 "RATIO", "Resolution ratio for ERGAS", 1.0, (1e-3, 1e3), "How many times the pixels were made finer."
             ),
         )
+        yield from parameters.advanced(parameters.points())
         yield from parameters.nodata()
         yield parameters.table_output(
             "OUTPUT", "Scores by band", "A row for each band, with its wavelength and scores."
@@ -50,6 +51,7 @@ class Quality(Algorithm):
         yield parameters.raster_output(
             "SAM_MAP", "Spectral angles", "Each pixel's angle to the reference, in degrees.", optional=True
         )
+        yield parameters.report(by_default=False)
 
     def execute(self, call: Call) -> None:
         call.report(
@@ -60,6 +62,8 @@ class Quality(Algorithm):
                 peak_value=call.optional_number("PEAK_VALUE"),
                 ratio=call.number("RATIO"),
                 angle_map=call.destination("SAM_MAP"),
+                report=call.destination("REPORT"),
+                points=call.points(),
                 run=call.run,
             )
         )

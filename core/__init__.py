@@ -7,8 +7,11 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
-    "api": "estimate_noise measure_blur restore restore_file score train_dictionary unmix",
+    "api": "compare estimate_noise measure_blur restore restore_file score train_dictionary unmix",
     "errors": "Cancelled HyperRestoreError InputError OutputError SettingError",
+    "denoising.classic.method": "ClassicDenoise Denoiser",
+    "superres.classic.method": "ClassicSr Enlarger",
+    "comparing.compare": "Comparison",
     "denoising.denoise": "Denoise",
     "denoising.lls_rpca": "LlsRpca Sparsity",
     "quality.degrade": "Degrade Preset",

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 
 import numpy as np
 
 from .arrays import Array
+from .comparing.compare import Comparison, compare_on, report_pair
+from .comparing.excerpt import Point
 from .denoising.findings import noise_table
 from .quality.metrics import Peak, Scoring, score_pair
 from .quality.pair import Pair
 from .quality.sharpness import blur_table
 from .raster.opening import Path, Source, as_raster
+from .raster.staging import require_distinct
 from .superres.dictionary import Dictionary
 from .superres.dictionary_training import DictionaryTraining, train_on
 from .table import Table
@@ -52,11 +56,24 @@ def score(
     peak_value: float | None = None,
     ratio: float = 1.0,
     angle_map: Path | None = None,
+    report: Path | None = None,
+    points: Sequence[Point] = (),
     run: Run = Run(),
 ) -> Table:
     """Score `source` against `reference`: a row for each band, with MPSNR, SAM and the rest in `summary`."""
     pair = Pair.of(as_raster(source), as_raster(reference, "the reference"))
-    return score_pair(pair, Scoring(peak, peak_value, ratio), run, angle_map)
+    require_distinct([os.fspath(report)] if report else [], pair.image.files + pair.reference.files)
+    scores = score_pair(pair, Scoring(peak, peak_value, ratio), run, angle_map)
+    if report:
+        report_pair(pair, scores, points, report, run)
+    return scores
+
+
+def compare(
+    source: Source, comparison: Comparison = Comparison(), *, report: Path | None = None, run: Run = Run()
+) -> Table:
+    """Rank methods on a degraded window of `source`. `report` receives an HTML page."""
+    return compare_on(as_raster(source), comparison, report, run)
 
 
 def estimate_noise(source: Source, *, run: Run = Run()) -> Table:

@@ -35,7 +35,7 @@ class Denoise(Method):
     def __post_init__(self) -> None:
         require_between("The strength", self.strength, 0, 3)
 
-    def learn(self, scene: Scene, layout: Layout) -> Denoiser:
+    def learn(self, scene: Scene, layout: Layout) -> DenoiseRestorer:
         noise = learn_noise(scene.during(0, 0.8))
         describe(scene, noise, noise_columns(scene, noise))
         run, fit = scene.run, noise.fit
@@ -67,7 +67,7 @@ class Denoise(Method):
             for spectra, mask in zip(cleaned[::2], masks[::2])
         ]
         rare_signal = RareSignal.learn(pieces, axes, fit.slopes, fit.impulses)
-        return Denoiser(noise, axes, levels, spatial, rare_signal, min(self.strength, 1))
+        return DenoiseRestorer(noise, axes, levels, spatial, rare_signal, min(self.strength, 1))
 
 
 def _project(spectra: Array, matrix: Array) -> Array:
@@ -82,7 +82,7 @@ def _densest(spectra: Array, mask: Array, pixels: int) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True, eq=False)
-class Denoiser:
+class DenoiseRestorer:
     """`levels` are the components' noise, and `share` is how much of the grain is removed."""
 
     noise: NoiseModel

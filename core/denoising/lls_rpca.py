@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Mask
-from ..errors import InputError, require_between, require_whole
+from ..errors import require_between, require_whole
 from ..statistics import Scaling
 from ..tiling.method import Layout, Method
 from ..tiling.scene import Scene
@@ -17,8 +17,6 @@ from .log_rpca import LogRpca, Sparsity, tau_that_removes
 from .patchwise import Patchwise
 
 NOISE = 0.14  # every band is scaled to this σ, the paper's own, so that λ and ρ are in its units
-_LEAST_BANDS = 3
-_IMPULSE_ENERGY = 0.08  # the share of the noise's energy in outliers, from which a scene has impulses
 # The first thresholds, as multiples of the sizes that pure noise reaches.
 _SINGULAR_THRESHOLD = 1.07
 _GROUP_THRESHOLD = {Sparsity.BANDS: 0.78, Sparsity.PIXELS: 0.78, Sparsity.VALUES: 0.6}
@@ -53,15 +51,11 @@ class LlsRpca(Method):
         require_between("The growth κ", self.growth, 1.01, 10)
 
     def learn(self, scene: Scene, layout: Layout) -> Patchwise:
-        if scene.count < _LEAST_BANDS:
-            raise InputError(
-                f"{scene.raster.name} has too few bands for a low-rank model: {scene.count} with a signal, "
-                f"of {_LEAST_BANDS} needed."
-            )
+        noise_level.require_bands_for_low_rank(scene)
         corruption = noise_level.Corruption.of(scene)
         groups = Sparsity(self.sparsity)
         if groups == Sparsity.AUTOMATIC:
-            groups = Sparsity.VALUES if corruption.impulse_energy > _IMPULSE_ENERGY else Sparsity.BANDS
+            groups = Sparsity.VALUES if corruption.has_impulses else Sparsity.BANDS
         pixels = math.prod(min(self.patch_size, side) for side in scene.extent.shape)
         solver = self._solver(groups, scene.count, pixels)
         described = {

@@ -17,6 +17,7 @@ from ..tiling.scene import Scene
 LEAST_PIXELS = 16
 NOISE_FLOOR = 2e-4  # of a band's range: a band with no noise must not outweigh all others
 FEW_BANDS = 24
+_IMPULSE_ENERGY = 0.08
 _PATCH = 5
 
 
@@ -24,6 +25,13 @@ def require_enough_pixels(name: str, pixels: int) -> None:
     if pixels < LEAST_PIXELS:
         raise InputError(
             f"{name} is too small to tell noise from signal: {pixels} valid pixels, of {LEAST_PIXELS} needed."
+        )
+
+
+def require_bands_for_low_rank(scene: Scene) -> None:
+    if scene.count < 3:
+        raise InputError(
+            f"{scene.raster.name} has too few bands for a low-rank model: {scene.count} with a signal, of 3 needed."
         )
 
 
@@ -89,13 +97,13 @@ class Corruption:
 
     centre, sigma: each band's mean and its corruption's RMS, in physical units.
     axes: the principal axes of the bands divided by `sigma`.
-    impulse_energy: the mean share of the corruption's energy that lies in outliers.
+    has_impulses: whether outliers hold a notable share of the corruption's energy.
     """
 
     centre: Array
     sigma: Array
     axes: Array
-    impulse_energy: float
+    has_impulses: bool
 
     @classmethod
     def of(cls, scene: Scene) -> Corruption:
@@ -120,7 +128,7 @@ class Corruption:
             sigma = np.minimum(sigma, spatial_bound(images) / np.sqrt(1.01 - energy))
         sigma = np.maximum(sigma, NOISE_FLOOR)
         axes = principal_axes(covariance / np.outer(sigma, sigma))[1]
-        return cls(scaling.undo(centre), sigma * scaling.span, axes, float(energy.mean()))
+        return cls(scaling.undo(centre), sigma * scaling.span, axes, bool(energy.mean() > _IMPULSE_ENERGY))
 
 
 def fill_by_regression(centred: Array, seen: Mask, rounds: int = 4) -> Array:

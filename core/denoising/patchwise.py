@@ -41,10 +41,10 @@ class Patchwise:
             checkpoint()
             patch = Window(row, column, self.size, self.size) & self.extent
             held, wanted = patch.within(tile.window), patch & tile.target
-            if not held.cut(tile.valid).any():
+            if patch & tile.window != patch or not held.cut(tile.valid).any():
                 continue
             restored = self.restore_patch(self.scaling.apply(held.cut(tile.values)), held.cut(tile.valid))
             wanted.within(tile.target).cut(total)[...] += wanted.within(patch).cut(restored)
             wanted.within(tile.target).cut(covered)[...] += 1
         total /= np.maximum(covered, 1)
-        return self.scaling.undo(total)
+        return np.where(covered > 0, self.scaling.undo(total), tile.crop(tile.values))

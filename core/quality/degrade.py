@@ -46,6 +46,7 @@ class Degrade(Method):
     """
 
     name = "degrade"
+    NOISES = ("gaussian", "band_varying", "signal_dependent", "impulses", "stripes", "dead_lines")
     scale: int = 1
     blur: Blur = Blur.GAUSSIAN
     mtf: float = 0.3
@@ -60,7 +61,7 @@ class Degrade(Method):
     def __post_init__(self) -> None:
         require_whole("The scale", self.scale, 1, MOST_SCALE)
         require_whole("The seed", self.seed, 0)
-        for name in ("gaussian", "band_varying", "signal_dependent", "impulses", "stripes", "dead_lines"):
+        for name in self.NOISES:
             require_between(f"The setting '{name.replace('_', ' ')}'", getattr(self, name), 0, 1)
         Optics(self.blur, self.mtf)
 

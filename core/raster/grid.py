@@ -102,6 +102,11 @@ class Grid:
                 world[:2] = np.array(conversion.TransformPoints(world[:2].T.tolist()))[:, :2].T
         return np.linalg.solve(other.matrix, world)[:2]
 
+    def pixel_at(self, x: float, y: float) -> tuple[float, float]:
+        """The row and column of a map position. With no geotransform, y runs upwards from 0, as QGIS shows it."""
+        row, column, _ = np.linalg.solve(self.matrix, [x, y if self.transform else -y, 1]).tolist()
+        return row, column
+
     def corners(self) -> Array:
         """The four corners, as points for `locate_on`."""
         return np.array([[0, 0, self.rows, self.rows], [0, self.columns, 0, self.columns]], float)

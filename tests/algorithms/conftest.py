@@ -14,6 +14,8 @@ from support import TRANSFORM, noisy_cube, write
 CUBE_ALGORITHMS = {
     "denoise": 1,
     "llsrpca": 1,
+    "classicdenoise": 1,
+    "classicsr": 2,
     "superresolve": 2,
     "sharpen": 2,
     "apocsbm": 2,
@@ -24,6 +26,7 @@ OTHER_ALGORITHMS = {
     "blurmetric": ".csv",
     "estimatenoise": ".csv",
     "quality": ".csv",
+    "compare": ".csv",
     "unmix": ".tif",
     "traindictionary": ".npz",
 }  # with their output's extension
@@ -59,6 +62,8 @@ class Runner:
         output = output or self.folder / f"result{self.extension}"
         if self.name == "quality":
             parameters.setdefault("REFERENCE", source)
+        if self.name == "compare":
+            parameters = {"DENOISERS": [0], **parameters}
         if self.name == "sharpen" and "GUIDE" not in parameters:
             parameters["GUIDE"] = self._guide_for(source)
         if self.name == "traindictionary":

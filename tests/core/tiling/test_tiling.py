@@ -19,6 +19,8 @@ METHODS = [
     core.Denoise(),
     core.LlsRpca(),
     core.ApocsBm(),
+    *(core.ClassicDenoise(method) for method in core.Denoiser),
+    *(core.ClassicSr(method=method) for method in core.Enlarger),
     core.SuperResolve(),
     core.SuperResolve(5),
     core.SparseSr(iterations=4),
@@ -28,7 +30,7 @@ METHODS = [
 
 
 def label(method):
-    return f"{method.name} {getattr(method, 'scale', '')}"
+    return f"{method.name} {getattr(method, 'scale', '')} {getattr(getattr(method, 'method', ''), 'name', '')}"
 
 
 @pytest.mark.parametrize("method", METHODS, ids=label)
@@ -41,7 +43,9 @@ def test_tile_size_and_threads_do_not_change_a_result(method):
     )
     np.testing.assert_array_equal(np.isnan(whole), np.isnan(tiled))
     assert np.nanmax(np.abs(whole - tiled)) < (2e-2 if method.name == "sparsesr" else 5e-3) * np.nanmax(cube)
-    assert rmse(np.nan_to_num(whole), np.nan_to_num(tiled)) < 5e-4 * np.nanmax(cube)
+    assert rmse(np.nan_to_num(whole), np.nan_to_num(tiled)) < (1e-3 if "DCT" in label(method) else 5e-4) * np.nanmax(
+        cube
+    )
     np.testing.assert_array_equal(core.restore(cube, method, run=core.Run(threads=1, tile_size=37)), tiled)
 
 

@@ -1,0 +1,1 @@
+"""Comparing methods on a scene, and the report that shows it."""

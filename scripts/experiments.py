@@ -1,0 +1,293 @@
+"""Runs the three papers' experiments and our own on a folder of scenes, and prints Markdown tables.
+
+A scene is NAME.tif. One whose name holds "simulated" stands in for Liu et al.'s cube. NAME.classes.tif
+adds a classification test, which needs scikit-learn; NAME.abundances.tif with NAME.endmembers.csv adds
+an unmixing test.
+"""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+import checkout  # noqa: F401
+from hyperrestore import core
+from hyperrestore.core import ClassicSr, Degrade, Enlarger, Preset, restore
+from hyperrestore.core.arrays import Array
+from hyperrestore.core.quality.metrics import spectral_angles
+
+Scenes = dict[str, Array]
+NOISES = {
+    "Gaussian and stripes": Degrade.of(Preset.LIU_STRIPES),
+    "Band-varying and impulses": Degrade.of(Preset.LIU_IMPULSES),
+    "All kinds": Degrade(gaussian=0.02, band_varying=0.15, impulses=0.2, stripes=0.13, dead_lines=0.18),
+    "Light": Degrade(gaussian=0.03),
+}
+# MPSNR and MSSIM in the two cases of Liu et al.'s table 1.
+LIU = {
+    "Noisy input": (16.97, 0.277, 14.03, 0.199),
+    "SSTV": (30.43, 0.774, 28.00, 0.678),
+    "LRMR": (33.80, 0.903, 30.90, 0.838),
+    "NAILRMA": (33.72, 0.902, 31.36, 0.840),
+    "RPCA": (29.71, 0.810, 27.38, 0.731),
+    "LLS-RPCA": (34.82, 0.912, 32.13, 0.853),
+}
+# dB over linear interpolation on Pavia University, from Hu et al.'s table 1.
+HU = {
+    "DCT interpolation": 4.12,
+    "Kernel regression": 4.27,
+    "POCS with a fixed bound": 4.89,
+    "Coupled dictionaries": 6.11,
+    "APOCS-BM": 7.66,
+}
+# dB over bicubic on Indian Pines, from Zhao et al.'s figure 8.
+ZHAO = {"Endmember total variation": 0.33, "Sparse coding": 3.20}
+
+
+def show(title: str, heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n### {title}\n\n| {' | '.join(heads)} |\n|{' --- |' * len(heads)}")
+    for row in rows:
+        print(
+            "| " + " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row) + " |",
+            flush=True,
+        )
+
+
+def load(path: Path) -> Array:
+    return restore(path, Degrade())
+
+
+def mpsnr(truth: Array, result: Array, *, by_range: bool = False) -> float:
+    truth = truth[: result.shape[0], : result.shape[1]]
+    peaks = np.ptp(truth, (0, 1)) if by_range else truth.max((0, 1))
+    return float(np.mean(10 * np.log10(peaks**2 / np.mean((result - truth) ** 2, (0, 1), dtype=float))))
+
+
+def trimmed(cube: Array, scale: int) -> Array:
+    return cube[: len(cube) // scale * scale, : cube.shape[1] // scale * scale]
+
+
+def liu(scenes: Scenes) -> None:
+    for name, truth in scenes.items():
+        noisy = [restore(truth, noise) for noise in list(NOISES.values())[:2]]
+        methods = {
+            "Noisy input": Degrade,
+            **core.Comparison().contestants(),
+            "LLS-RPCA as published": lambda: core.LlsRpca(core.Sparsity.BANDS),
+        }
+        rows = []
+        for label, make in methods.items():
+            ours = [core.score(restore(cube, make()), truth, peak=core.Peak.RANGE).summary for cube in noisy]
+            theirs = LIU.get(label.removesuffix(" as published"))
+            published = [f"{theirs[at]:.2f}, {theirs[at + 1]:.3f}" if theirs else "" for at in (0, 2)]
+            measured = [f"{scores['MPSNR']:.2f}, {scores['MSSIM']:.3f}" for scores in ours]
+            rows.append([label, measured[0], published[0], measured[1], published[1]])
+        show(f"Liu et al. on {name}: MPSNR, MSSIM", ["Method", "Case 1", "Published", "Case 2", "Published"], rows)
+
+
+def gains_by_method(
+    scenes: Scenes, degradation: Degrade, baseline: str, published: dict[str, float], title: str
+) -> None:
+    pairs = [(truth := trimmed(cube, degradation.scale), restore(truth, degradation)) for cube in scenes.values()]
+    scores = {
+        label: np.array([mpsnr(truth, restore(coarse, make())) for truth, coarse in pairs])
+        for label, make in core.Comparison(degradation).contestants().items()
+    }
+    rows = [
+        [label, *(values - scores[baseline]).tolist(), published.get(label, "")]
+        for label, values in scores.items()
+        if label != baseline
+    ]
+    show(f"{title}: dB over {baseline.lower()}", ["Method", *scenes, "Published"], rows)
+
+
+def hu(scenes: Scenes) -> None:
+    gains_by_method(scenes, Degrade.of(Preset.HU), "Linear", HU, "Hu et al., ×2 with Gaussian blur")
+
+
+def zhao(scenes: Scenes) -> None:
+    gains_by_method(scenes, Degrade.of(Preset.ZHAO), "Bicubic", ZHAO, "Zhao et al., ×3 with no blur")
+
+
+def terms(scenes: Scenes) -> None:
+    """What APOCS-BM's adaptive bound and the sparse method's spectral term buy."""
+    variants = {
+        "APOCS-BM, adaptive bound": lambda aware: core.ApocsBm(noise_aware=aware),
+        "APOCS-BM, fixed bound": lambda aware: ClassicSr(noise_aware=aware, method=Enlarger.POCS),
+        **{
+            f"Sparse, γ = {gamma:g}": lambda aware, gamma=gamma: core.SparseSr(noise_aware=aware, spectral_weight=gamma)
+            for gamma in (0, 0.02, 1)
+        },
+        "Back-projection": lambda aware: ClassicSr(noise_aware=aware, method=Enlarger.BACK_PROJECTION),
+        "Enlarge (default)": lambda aware: core.SuperResolve(noise_aware=aware),
+    }
+    columns = []
+    for noise, aware in ((0, True), (0.02, True), (0.02, False)):
+        pairs = [(truth := trimmed(cube, 2), restore(truth, Degrade(2, gaussian=noise))) for cube in scenes.values()]
+        bicubic = np.mean([mpsnr(truth, restore(coarse, ClassicSr())) for truth, coarse in pairs])
+        columns.append(
+            [
+                float(np.mean([mpsnr(truth, restore(coarse, make(aware))) for truth, coarse in pairs]) - bicubic)
+                for make in variants.values()
+            ]
+        )
+    show(
+        "×2: mean dB over bicubic", ["Method", "Clean", "2% noise", "2% noise, assumed absent"], zip(variants, *columns)
+    )
+
+
+def denoising(scenes: Scenes) -> None:
+    methods = (Degrade(), core.ClassicDenoise(core.Denoiser.MNF), core.LlsRpca(), core.Denoise())
+
+    def cell(truth: Array, noise: Degrade) -> str:
+        noisy = restore(truth, noise)
+        return " / ".join(f"{mpsnr(truth, restore(noisy, method), by_range=True):.1f}" for method in methods)
+
+    rows = ([name, *(cell(truth, noise) for noise in NOISES.values())] for name, truth in scenes.items())
+    show("MPSNR: noisy / MNF / LLS-RPCA / default", ["Scene", *NOISES], rows)
+
+
+def enlarging(scenes: Scenes) -> None:
+    rows = []
+    for scale, blur in (
+        (2, core.Blur.GAUSSIAN),
+        (3, core.Blur.GAUSSIAN),
+        (4, core.Blur.BICUBIC),
+        (2, core.Blur.AVERAGE),
+    ):
+        methods = (
+            ClassicSr(scale),
+            ClassicSr(scale, blur, method=Enlarger.BACK_PROJECTION),
+            core.SparseSr(scale, blur),
+            core.SuperResolve(scale, blur),
+        )
+        pairs = [(truth := trimmed(cube, scale), restore(truth, Degrade(scale, blur))) for cube in scenes.values()]
+        bicubic, projected, sparse, learned = (
+            float(np.mean([mpsnr(truth, restore(coarse, method)) for truth, coarse in pairs])) for method in methods
+        )
+        rows.append(
+            [
+                f"×{scale} {blur.name.lower()}",
+                learned - bicubic,
+                learned - projected,
+                sparse - bicubic,
+                sparse - projected,
+            ]
+        )
+    show(
+        "Mean dB gained",
+        ["Case", "Default over bicubic", "over back-projection", "Sparse over bicubic", "over back-projection"],
+        rows,
+    )
+
+
+def sharpening(scenes: Scenes) -> None:
+    rows = []
+    for name, cube in scenes.items():
+        coarse = restore(truth := trimmed(cube, 4), Degrade(4))
+        visible = truth[..., : truth.shape[2] * 2 // 5]
+        guides = [np.dstack([part.mean(axis=2) for part in np.array_split(visible, count, axis=2)]) for count in (1, 4)]
+        methods = (
+            ClassicSr(4),
+            ClassicSr(4, method=Enlarger.BACK_PROJECTION),
+            core.SuperResolve(4),
+            *(core.Sharpen(guide) for guide in guides),
+        )
+        rows.append([name, *(mpsnr(truth, restore(coarse, method)) for method in methods)])
+    show("×4: MPSNR", ["Scene", "Bicubic", "Back-projection", "No guide", "One-band guide", "Four-band guide"], rows)
+
+
+def versions(truth: Array) -> Iterable[tuple[str, Array]]:
+    """A scene as stored, and degraded and restored in several ways."""
+    noisy, coarse = restore(truth, NOISES["All kinds"]), restore(truth, Degrade(2))
+    yield "As stored", truth
+    yield "As stored, denoised", restore(truth, core.Denoise())
+    yield "With all kinds of noise", noisy
+    for label, method in (
+        ("MNF", core.ClassicDenoise(core.Denoiser.MNF)),
+        ("LLS-RPCA", core.LlsRpca()),
+        ("the default", core.Denoise()),
+    ):
+        yield f"then denoised by {label}", restore(noisy, method)
+    yield "Halved, then bicubic", restore(coarse, ClassicSr())
+    yield "Halved, then the default", restore(coarse, core.SuperResolve())
+
+
+def classification(truth: Array, classes: Array, name: str) -> None:
+    """Trains and tests on alternate blocks, since random pixels would reward any smoothing."""
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+    from sklearn.svm import SVC
+
+    labels = trimmed(classes, 2)[..., 0]
+    is_training = (np.indices(labels.shape) // 12).sum(axis=0) % 2 == 0
+    train, test = (
+        (labels > 0) & is_training & (np.random.default_rng(0).random(labels.shape) < 0.3),
+        (labels > 0) & ~is_training,
+    )
+
+    def accuracy(cube: Array) -> float:
+        return 100 * float(
+            make_pipeline(StandardScaler(), SVC(C=100)).fit(cube[train], labels[train]).score(cube[test], labels[test])
+        )
+
+    show(
+        f"Classification of {name}",
+        ["Input", "Overall accuracy, %"],
+        ([label, accuracy(cube)] for label, cube in versions(trimmed(truth, 2))),
+    )
+
+
+def unmixing(truth: Array, shares: Array, spectra: Array, name: str) -> None:
+    def row(label: str, cube: Array) -> list[object]:
+        result = core.unmix(cube, spectra.shape[1])
+        found = np.array(
+            [cells for column, cells in result.endmembers.columns.items() if column.startswith("endmember")], float
+        ).T
+        angles = spectral_angles(*np.broadcast_arrays(spectra[:, :, None], found[:, None]))
+        own, matched = linear_sum_assignment(angles)
+        assert result.abundances is not None
+        error = np.sqrt(np.mean((result.abundances[..., matched] - trimmed(shares, 2)) ** 2))
+        return [label, *(f"{angle:.1f}" for angle in angles[own, matched]), f"{error:.3f}"]
+
+    heads = ["Input", *(f"Angle {number + 1}, °" for number in range(spectra.shape[1])), "Abundances' RMSE"]
+    show(f"Unmixing of {name}", heads, (row(*version) for version in versions(trimmed(truth, 2))))
+
+
+def downstream(scenes: Scenes, folder: Path) -> None:
+    for name, truth in scenes.items():
+        if (classes := folder / f"{name}.classes.tif").exists():
+            classification(truth, load(classes), name)
+        if (shares := folder / f"{name}.abundances.tif").exists():
+            unmixing(
+                truth,
+                load(shares),
+                np.loadtxt(folder / f"{name}.endmembers.csv", delimiter=",", skiprows=1)[:, 1:],
+                name,
+            )
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (liu, hu, zhao, terms, denoising, enlarging, sharpening)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("scenes", type=Path, help="the folder")
+    parser.add_argument("--only", nargs="+", choices=[*parts, "downstream"], default=[*parts, "downstream"])
+    arguments = parser.parse_args()
+    scenes = {path.stem: load(path) for path in sorted(arguments.scenes.glob("*.tif")) if "." not in path.stem}
+    if not scenes:
+        parser.error(f"{arguments.scenes} holds no scene named NAME.tif")
+    simulated = {name: cube for name, cube in scenes.items() if "simulated" in name}
+    real = {name: cube for name, cube in scenes.items() if name not in simulated}
+    for name in arguments.only:
+        if name == "downstream":
+            downstream(real, arguments.scenes)
+        else:
+            parts[name]({"liu": simulated or real, "denoising": scenes}.get(name, real or simulated))
+
+
+if __name__ == "__main__":
+    main()
