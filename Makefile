@@ -2,7 +2,7 @@
 PYTHON := /usr/bin/python3
 TOOLS := .venv/bin/python -m
 
-.PHONY: demo test lint bench setup test-setup
+.PHONY: demo test lint bench install zip setup test-setup
 
 demo: setup
 	$(PYTHON) scripts/demo.py $(if $(INPUT),"$$INPUT")
@@ -17,6 +17,12 @@ lint: test-setup
 
 bench: setup
 	$(PYTHON) scripts/benchmark.py $(if $(SCENES),--scenes "$$SCENES")
+
+install: setup
+	$(PYTHON) scripts/package.py install $(if $(PROFILE),--profile "$$PROFILE")
+
+zip: setup
+	$(PYTHON) scripts/package.py zip $(foreach key,EMAIL HOMEPAGE REPOSITORY TRACKER,$(if $($(key)),--$(key) "$$$(key)"))
 
 setup:
 	@sh scripts/setup.sh

@@ -48,8 +48,8 @@ class Call:
         self.run = core.Run(progress, **algorithm.provider().resources())
         self._rasters = {name: [self._open(name, item) for item in items] for name, items in inputs.items()}
         read = [path for rasters in self._rasters.values() for raster in rasters for path in raster.files]
-        given = (parameters.get(definition.name()) for definition in algorithm.destinationParameterDefinitions())
-        written = [str(plain(value)) for value in given if value]
+        names = [definition.name() for definition in algorithm.destinationParameterDefinitions()]
+        written = [str(plain(parameters[name])) for name in names if self.is_set(name)]
         require_distinct(
             (path for path in written if path != "TEMPORARY_OUTPUT" and not path.startswith("memory:")), read
         )
@@ -81,7 +81,7 @@ class Call:
         return int(self.number(name))
 
     def is_set(self, name: str) -> bool:
-        value = self.parameters.get(name)
+        value = plain(self.parameters.get(name))
         return value is not None and value != "" and not (hasattr(value, "isNull") and value.isNull())
 
     def optional_number(self, name: str) -> float | None:

@@ -12,8 +12,8 @@ from .parameters import Definition, number
 class ClassicDenoise(Algorithm):
     """Denoises by one of five published methods, as a baseline to compare against.
 
-    Their settings follow from the scene's noise. 'Denoise' usually does better, and is faster than all
-    but MNF.
+    Their settings follow from the scene's noise. 'Denoise' usually does better, and 'Compare
+    methods' shows by how much on your scene.
     """
 
     title = "Denoise by a classic method"

@@ -8,7 +8,7 @@ an unmixing test.
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from hyperrestore import core
 from hyperrestore.core import ClassicSr, Degrade, Enlarger, Preset, restore
 from hyperrestore.core.arrays import Array
 from hyperrestore.core.quality.metrics import spectral_angles
+from hyperrestore.core.tiling.method import Method
 
 Scenes = dict[str, Array]
 NOISES = {
@@ -115,7 +116,7 @@ def zhao(scenes: Scenes) -> None:
 
 def terms(scenes: Scenes) -> None:
     """What APOCS-BM's adaptive bound and the sparse method's spectral term buy."""
-    variants = {
+    variants: dict[str, Callable[..., Method]] = {
         "APOCS-BM, adaptive bound": lambda aware: core.ApocsBm(noise_aware=aware),
         "APOCS-BM, fixed bound": lambda aware: ClassicSr(noise_aware=aware, method=Enlarger.POCS),
         **{

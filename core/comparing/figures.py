@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -78,7 +79,7 @@ class Figures:
             assert entry.cube is not None
             image = (np.moveaxis(entry.cube[shown], 0, 2) - low) / np.maximum(high - low, 1e-30)
             axes.imshow(np.nan_to_num(image, nan=1).clip(0, 1), interpolation="nearest")
-            axes.set_title(entry.label, fontsize=11)
+            axes.set_title(textwrap.fill(entry.label, 18), fontsize=11)
         for name, (row, column) in self.places().items():
             panels[0].plot(column, row, "o", markersize=9, markerfacecolor="none", color="yellow")
             panels[0].annotate(
@@ -96,27 +97,26 @@ class Figures:
         figure, panels = self._panels(len(errors))
         for axes, entry, error in zip(panels, self.entries, errors):
             picture = axes.imshow(error, vmin=0, vmax=top, cmap="magma", interpolation="nearest")
-            axes.set_title(entry.label, fontsize=11)
+            axes.set_title(textwrap.fill(entry.label, 18), fontsize=11)
         figure.colorbar(
             picture, ax=panels, label="RMS error over the bands (physical units)", extend="max", shrink=0.8, aspect=30
         )
         return _png(figure)
 
     def _plot(self, axes: Any, values: Array, index: int | None, label: str) -> None:
-        """One line over the spectrum, broken where bands are missing."""
+        """One line over the spectrum, broken where bands are missing or detectors overlap."""
         positions = np.array([band.nanometres for band in self.bands])
         has_wavelengths = bool(np.isfinite(positions).all())
         positions = positions if has_wavelengths else np.arange(1.0, len(values) + 1)
-        order = np.argsort(positions, kind="stable")
-        steps = np.diff(positions[order])
-        gaps = 1 + np.flatnonzero(steps > (5 * np.median(steps) if len(steps) > 24 else np.inf))
+        steps = np.diff(positions)
+        breaks = 1 + np.flatnonzero(np.abs(steps) > (5 * np.median(np.abs(steps)) if len(steps) > 24 else np.inf))
         style = (
             {"color": "black", "linewidth": 1.6, "zorder": 3}
             if index is None
             else {"color": colormaps["tab20"](2 * index % 20 + index // 10), "linewidth": 1}
         )
         axes.plot(
-            *(np.insert(line[order].astype(float), gaps, np.nan) for line in (positions, values)),
+            *(np.insert(line.astype(float), breaks, np.nan) for line in (positions, values)),
             label=label,
             marker="." * (len(values) < 16),
             **style,
@@ -144,6 +144,10 @@ class Figures:
             for index, (entry, spectrum) in enumerate(zip(self.entries, spectra)):
                 self._plot(left, spectrum, index, entry.label)
                 self._plot(right, spectrum - truth, index, entry.label)
+            # A noisy input's spikes would flatten every other line.
+            reach = 3 * float(np.median([np.fmax.reduce(np.abs(spectrum - truth)) for spectrum in spectra]))
+            if 0 < reach < max(np.abs(right.get_ylim())):
+                right.set_ylim(-reach, reach)
             left.set(title=name, ylabel="Value (physical units)")
             right.set(title="Minus the original", ylabel="Difference (physical units)")
         grid[0, 1].legend(

@@ -71,11 +71,11 @@ def _first_file(*candidates: str) -> str | None:
     return next((path for path in candidates if size_of(path) is not None), None)
 
 
-def header_beside(path: str) -> str | None:
-    """The ENVI header that belongs to a data file, if it has one."""
+def header_beside(path: str, *, only_envi: bool = True) -> str | None:
+    """The header that belongs to a data file, if it has one."""
     stems = (path, os.path.splitext(path)[0], os.path.splitext(path.removesuffix(".gz"))[0])
     header = _first_file(*(stem + ending for stem in stems for ending in (".hdr", ".HDR", ".Hdr")))
-    return header if header and envi_header.is_envi(read_small_file(header, 4096)) else None
+    return header if header and (not only_envi or envi_header.is_envi(read_small_file(header, 4096))) else None
 
 
 def data_beside(header: str) -> str:
@@ -87,7 +87,7 @@ def data_beside(header: str) -> str:
     siblings = sorted(entry for entry in gdal.ReadDir(folder or ".") or () if os.path.splitext(entry)[0] == name)
     for endings in (EXTENSIONS, (".gz", ".sli", ".tif", ".tiff")):
         paths = [os.path.join(folder, entry) for entry in siblings if entry.lower().endswith(endings)]
-        found = [path for path in paths if (header_beside(path) or "").lower() == header.lower()]
+        found = [path for path in paths if (header_beside(path, only_envi=False) or "").lower() == header.lower()]
         if len(found) > 1:
             raise InputError(f"{name}.hdr could belong to {' or '.join(map(os.path.basename, found))}. Pick that file.")
         if found:
@@ -117,7 +117,8 @@ class _Header:
 
     def __init__(self, path: str) -> None:
         self.name = os.path.basename(path)
-        self.values = envi_header.parse(read_small_file(path), self.name)
+        content = read_small_file(path)
+        self.values, self.is_unicode = envi_header.parse(content, self.name), envi_header.is_unicode(content)
 
     def damaged(self, key: str) -> InputError:
         found = f"is '{self.values[key][:60]}'" if key in self.values else "is missing"
@@ -190,6 +191,8 @@ def open_envi(path: str, header_path: str) -> Raster:
         raise header.damaged("reflectance scale factor")
     names, nodata = envi_header.band_names(header.values, count), header.nodata(sidecar_nodata)
     listed, warnings = spectral.keys_by_band(header.values, count)
+    if not header.is_unicode and not all(map(str.isascii, names)):
+        warnings.append("its header is not UTF-8, so its band names are read as Western European")
     scales, offsets = header.numbers("data gain values", count, 1), header.numbers("data offset values", count, 0)
     bands = tuple(
         spectral.with_spectrum(Band(band_name, scale=scale, offset=offset, nodata=nodata), keys, in_name)

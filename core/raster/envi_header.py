@@ -27,6 +27,10 @@ def decode(raw: bytes) -> str:
     return re.sub(r"\r+\n?", "\n", content).replace("\xa0", " ").strip("\ufeff\0\x1a \t\n")
 
 
+def is_unicode(raw: bytes) -> bool:
+    return b"\0" in raw[:4] or raw.decode("utf-8", "ignore").encode() == raw
+
+
 def is_envi(raw: bytes) -> bool:
     """Whether ENVI's signature is the first line that is no comment."""
     lines = (line.strip() for line in decode(raw).split("\n"))

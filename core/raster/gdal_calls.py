@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -53,12 +54,13 @@ def required(result: Any) -> Any:
 
 
 def text(value: str | bytes) -> str:
-    """Text from a file, whose bytes may be UTF-8 or a Windows code page."""
+    """Text from a file, as UTF-8 with any other byte read as Western European."""
     raw = value if isinstance(value, bytes) else value.encode("utf-8", "surrogateescape")
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
+    return re.sub("[\udc80-\udcff]", _as_windows_byte, raw.decode("utf-8", "surrogateescape"))
+
+
+def _as_windows_byte(match: re.Match[str]) -> str:
+    return bytes([ord(match[0]) - 0xDC00]).decode("cp1252", "replace")
 
 
 def metadata(holder: Any, domain: str = "") -> dict[str, str]:

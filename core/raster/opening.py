@@ -51,6 +51,8 @@ def open_raster(path: Path) -> Raster:
         driver = "" if header and file.lower().endswith((".bsq", ".bil", ".bip")) else _driver(file)
         if header and driver in _DRIVERS_OF_RAW_FILES:
             return envi.open_envi(file, header)
+        if not driver and size_of(file) is not None and (other := envi.header_beside(file, only_envi=False)):
+            raise InputError(f"The header {os.path.basename(other)} is damaged: it does not start with 'ENVI'.")
         if driver in container.DRIVERS and (cube := container.open_container(file, array, driver)):
             return cube
         return open_dataset(source if array else file, name)
