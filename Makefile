@@ -17,6 +17,7 @@ lint: test-setup
 
 bench: setup
 	$(PYTHON) scripts/benchmark.py $(if $(SCENES),--scenes "$$SCENES")
+	$(PYTHON) scripts/benchmark_large.py $(if $(CROP),--crop "$$CROP")
 
 install: setup
 	$(PYTHON) scripts/package.py install $(if $(PROFILE),--profile "$$PROFILE")

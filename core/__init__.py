@@ -8,7 +8,7 @@ from typing import Any
 
 _HOMES = {
     "api": "compare estimate_noise measure_blur restore restore_file score train_dictionary unmix",
-    "errors": "Cancelled HyperRestoreError InputError OutputError SettingError",
+    "errors": "Cancelled ClusterError HyperRestoreError InputError OutputError SettingError",
     "denoising.classic.method": "ClassicDenoise Denoiser",
     "superres.classic.method": "ClassicSr Enlarger",
     "comparing.compare": "Comparison",

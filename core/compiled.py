@@ -7,7 +7,8 @@ import importlib.util
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -42,6 +43,7 @@ _bind_llvmlite_to_its_own_llvm()
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)  # of older llvmlite, which QGIS would show
     import numba
+    from numba.core import event
 
 # No "nnan" or "ninf": NaN marks masked values.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
@@ -56,3 +58,23 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(**_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = hosts_folder
+
+
+class _FirstCompilation(event.Listener):
+    def __init__(self, log: Callable[[str], object]) -> None:
+        self._logs = [log]
+
+    def on_start(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"].py_func.__module__.startswith(f"{__package__}."):
+            with suppress(IndexError):  # said already
+                self._logs.pop()("Compiling for this computer, which only a first run does. It can take half a minute.")
+
+    def on_end(self, compilation: Any) -> None:
+        """numba requires this."""
+
+
+@contextmanager
+def announcing_compilation(log: Callable[[str], object]) -> Iterator[None]:
+    """Tell `log`, once, if a kernel has to be compiled inside the block."""
+    with event.install_listener("numba:compile", _FirstCompilation(log)):
+        yield

@@ -15,6 +15,10 @@ class OutputError(HyperRestoreError):
     """A result cannot be written."""
 
 
+class ClusterError(HyperRestoreError):
+    """The Dask cluster cannot do the run."""
+
+
 class SettingError(HyperRestoreError, ValueError):
     """A setting is out of range."""
 

@@ -11,6 +11,7 @@ from qgis.core import QgsProcessingException, QgsProcessingProvider, QgsSettings
 # Each is: the field of `Run`, its label and its default.
 _SETTINGS: dict[str, tuple[str, str, int | str]] = {
     "HYPERRESTORE_MEMORY_MB": ("memory_mb", "Memory for tiles, in MB", 1024),
+    "HYPERRESTORE_SCHEDULER": ("scheduler", "Dask scheduler's address (empty: this computer)", ""),
     "HYPERRESTORE_THREADS": ("threads", "Threads (0: one for each core)", 0),
 }
 

@@ -120,6 +120,7 @@ def _contest(label: str, make: Callable[[], Method], degraded: Raster, truth: Ra
 def compare_on(source: Raster, comparison: Comparison, report: Path | None, run: Run) -> Table:
     """A row for each method, best first."""
     require_distinct([os.fspath(report)] if report else [], source.files)
+    run = replace(run, scheduler=None)  # an excerpt is quicker done here
     scale, quiet = comparison.degradation.scale, _quiet(run)
     with run.active():
         excerpt = Excerpt.choose(Scene.open(source, run), comparison.side, comparison.points, scale)
@@ -159,7 +160,7 @@ def compare_on(source: Raster, comparison: Comparison, report: Path | None, run:
 
 def report_pair(pair: Pair, scores: Table, points: Sequence[Point], report: Path, run: Run) -> None:
     """The same report for one raster and its reference. `scores` are of the whole scene."""
-    with run.active():
+    with (run := replace(run, scheduler=None)).active():
         reference = views.cropped(pair.reference, pair.image.extent)
         scene = Scene.open(reference, _quiet(run))
         partner = dict(zip(pair.reference_bands, pair.image_bands))

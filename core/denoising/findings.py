@@ -84,9 +84,7 @@ def _count(number: int, noun: str) -> str:
 
 def noise_table(raster: Raster, run: Run) -> Table:
     """A row for each band. One that takes no part, being empty, constant or flagged bad, is not worth keeping."""
-    with run.active():
-        scene = Scene.open(raster, run)
-        scene.require_signal()
+    with Scene.analysed(raster, run) as scene:
         noise = learn_noise(scene)
         describe(scene, noise, columns := noise_columns(scene, noise))
     summary = {

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -24,6 +25,7 @@ from ..tiling.provenance import provenance
 from ..tiling.restoring import write_all
 from ..tiling.run import Run
 from ..tiling.tile import fill_holes
+from ..tiling.unpacking import unpacked
 from ..window import Placement, Window
 from . import fsim, ssim
 from .pair import Pair, wavelength_warnings
@@ -149,13 +151,22 @@ def score_pair(pair: Pair, scoring: Scoring, run: Run, angle_map: Path | None = 
     source, count = pair.image, len(pair.image_bands)
     profile = Profile.of_maps(source.grid, [Band("Spectral angle", unit="degree")], provenance("quality", scoring, {}))
     outputs = [FileOutput(angle_map, profile)] if angle_map else []
-    with run.active(), publishing(outputs, (source, pair.reference)), np.errstate(invalid="ignore", divide="ignore"):
+    with (
+        run.active(source, pair.reference),
+        ExitStack() as stack,
+        publishing(outputs, (source, pair.reference)),
+        np.errstate(invalid="ignore", divide="ignore"),
+    ):
         for warning in (*source.warnings, *pair.reference.warnings, *wavelength_warnings(pair)):
             run.progress.warn(warning)
+        image, reference = (
+            stack.enter_context(unpacked(raster, run.part(0, 0))) for raster in (source, pair.reference)
+        )
+        pair = replace(pair, image=image, reference=reference)
         plan = plan_tiles(
             run, Placement(*source.extent.shape), Footprint(ssim.RADIUS, 3, 0), count, in_strips=source.in_strips
         )
-        errors = np.array(list(run.part(0, 0.15).map(_Errors(pair), plan.windows, plan.workers)))
+        errors = np.array(list(run.part(0, 0.15).map_tiles(_Errors(pair), plan)))
         pixels, totals, squares = errors[:, :3].sum(axis=0)
         if not pixels.any():
             raise InputError(f"{source.name} and {pair.reference.name} have no valid pixel in common.")
@@ -167,7 +178,7 @@ def score_pair(pair: Pair, scoring: Scoring, run: Run, angle_map: Path | None = 
         similarities, angles = np.zeros((2, count + 1)), np.zeros(2)
 
         def angle_blocks() -> Iterator[list[Block]]:
-            for sums, degrees in run.part(0.15, 0.55).map(_Similarities(pair, peaks), plan.windows, plan.workers):
+            for sums, degrees in run.part(0.15, 0.55).map_tiles(_Similarities(pair, peaks), plan):
                 similarities[...] += sums
                 angles[...] += np.nansum(degrees, dtype=float), np.isfinite(degrees).sum()
                 yield [Block(degrees[None])]

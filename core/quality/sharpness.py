@@ -53,12 +53,10 @@ def blur_table(raster: Raster, run: Run) -> Table:
         raise InputError(
             f"{raster.name} is too small for the blur metric, which needs {blur_metric.PATCH} pixels a side."
         )
-    with run.active():
-        scene = Scene.open(raster, run)
-        scene.require_signal()
+    with Scene.analysed(raster, run) as scene:
         scaling = blur_metric.grey_levels(scene.spectra)
         sums = np.sum(list(scene.during(0, 0.8).scan(_Differences(scaling), Footprint(blur_metric.MARGIN))), axis=0)
-        effects, weights = np.sum(list(run.part(0.8, 1).map(_BlurEffect(scaling), scene.chips)), axis=0)
+        effects, weights = np.sum(list(scene.run.part(0.8, 1).map(_BlurEffect(scaling), scene.chips)), axis=0)
     columns = {
         "blur_metric": blur_metric.metric(*sums),
         "blur_effect": effects / np.where(weights > 0, weights, np.nan),

@@ -19,7 +19,7 @@ from . import envi, spectral
 from .gdal_calls import required, text
 from .grid import Grid, crs_of_epsg
 from .profile import Band, Profile
-from .raster import Raster
+from .raster import Packing, Raster
 
 DRIVERS = ("netCDF", "HDF5", "HDF5Image")
 _SUBDATASET = re.compile(r'(?:NETCDF|HDF5):"?(.+?)"?:/*([^:]+)$', re.I)
@@ -212,4 +212,6 @@ def open_container(path: str, wanted: str | None, driver: str) -> Raster | None:
         )
     profile = Profile(grid, _bands(cube, arrays, count), np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(code)))
     storage = ArrayStorage(path, cube.GetFullName(), axes)
-    return Raster(name, profile, storage, (path,), tuple(warnings), slow_to_seek=True)
+    return Raster(
+        name, profile, storage, (path,), tuple(warnings), packing=Packing.BY_BANDS if axes[0] == 0 else Packing.BY_ROWS
+    )

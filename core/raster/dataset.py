@@ -18,7 +18,7 @@ from . import envi, envi_header, spectral
 from .gdal_calls import metadata, read_small_file, required, size_of, text
 from .grid import Grid
 from .profile import Band, Profile
-from .raster import Raster
+from .raster import Packing, Raster
 
 _WEB_DRIVERS = ("WMS", "WMTS", "WCS", "OGCAPI")
 _COLOURS = ("Red", "Green", "Blue", "Alpha")
@@ -50,7 +50,7 @@ class DatasetStorage:
         """Reads that follow the file's layout, each small enough to keep GDAL's cache small."""
         width, height = dataset.GetRasterBand(1).GetBlockSize()
         row_bytes = (window.columns + width) * self.dtype.itemsize
-        if dataset.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE") in ("PIXEL", "LINE"):
+        if _is_interleaved(dataset):
             rows = height * max(1, _CHUNK // (row_bytes * height * dataset.RasterCount))
             skipped = window.row % height
             whole_blocks = Window(window.row - skipped, window.column, window.rows + skipped, window.columns)
@@ -66,6 +66,10 @@ class DatasetStorage:
             return required(mask.ReadAsArray(window.column, window.row, window.columns, window.rows)) > 0
 
         return mask_of(min(self.masked_bands)) if self.shares_mask else np.stack([mask_of(band) for band in bands])
+
+
+def _is_interleaved(dataset: Any) -> bool:
+    return dataset.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE") in ("PIXEL", "LINE")
 
 
 def _refuse_unsuited(dataset: Any, name: str) -> None:
@@ -156,6 +160,7 @@ def open_dataset(source: str, name: str) -> Raster:
     dtype = np.result_type(*{_dtype(handle) for handle in handles})
     width, height = handles[0].GetBlockSize()
     is_compressed = dataset.GetMetadataItem("COMPRESSION", "IMAGE_STRUCTURE") is not None
+    by_layout = Packing.BY_ROWS if _is_interleaved(dataset) else Packing.BY_BANDS
     in_strips = width >= dataset.RasterXSize
     others = {key: value for key, value in _kept(metadata(dataset)).items() if key != "AREA_OR_POINT"}
     return Raster(
@@ -165,5 +170,5 @@ def open_dataset(source: str, name: str) -> Raster:
         files=tuple(dict.fromkeys(_files(dataset))),
         warnings=tuple(f"{name}: {warning}." for warning in warnings),
         in_strips=in_strips,
-        slow_to_seek=is_compressed and (in_strips or width * height > 256**2),
+        packing=by_layout if is_compressed and (in_strips or width * height > 256**2) else Packing.OPEN,
     )

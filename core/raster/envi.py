@@ -23,7 +23,7 @@ from . import envi_header, spectral
 from .gdal_calls import memory_folder, opened, read_bytes, read_small_file, required, size_of
 from .grid import Grid
 from .profile import Band, Profile
-from .raster import Raster
+from .raster import Packing, Raster
 
 EXTENSIONS = (".bsq", ".img", ".dat", ".bil", ".bip", ".raw", ".bin", ".envi")
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
@@ -208,5 +208,9 @@ def open_envi(path: str, header_path: str) -> Raster:
         files=tuple(filter(None, (path, header_path, sidecar))),
         warnings=tuple(f"{name}: {warning}." for warning in warnings),
         in_strips=True,
-        slow_to_seek=storage.path != path,
+        packing=Packing.OPEN
+        if storage.path == path
+        else Packing.STREAM
+        if storage.interleave == "bsq"
+        else Packing.BY_ROWS,
     )

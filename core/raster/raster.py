@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import Protocol
 
 import numpy as np
@@ -17,6 +18,15 @@ from .grid import Grid
 from .profile import Band, Profile, can_hold
 
 _FILL = 1e30  # larger values are some program's fill, and would overflow any sum
+
+
+class Packing(Enum):
+    """How a file reads best, if a window costs much more than its own pixels to decompress."""
+
+    OPEN = auto()
+    BY_ROWS = auto()
+    BY_BANDS = auto()
+    STREAM = auto()
 
 
 class Storage(Protocol):
@@ -51,7 +61,7 @@ class Raster:
     warnings: tuple[str, ...] = ()
     declared_nodata: float | None = None
     in_strips: bool = False  # reading any window costs its rows' full width
-    slow_to_seek: bool = False  # a window costs much more than its own pixels to decompress
+    packing: Packing = Packing.OPEN
 
     @classmethod
     def of_array(cls, cube: Array, name: str = "The array") -> Raster:

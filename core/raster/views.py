@@ -11,7 +11,7 @@ from ..arrays import Array, Mask
 from ..window import Placement, Window
 from .grid import Grid
 from .profile import Profile
-from .raster import Raster, Storage
+from .raster import Packing, Raster, Storage
 from .resampling import Resampling
 
 
@@ -73,4 +73,4 @@ def resampled(raster: Raster, grid: Grid) -> Raster:
 
 def _computed(raster: Raster, grid: Grid, storage: Storage) -> Raster:
     profile = Profile.of_maps(grid, [raster.profile.bands[index] for index in raster.data_bands], {})
-    return replace(raster, profile=profile, storage=storage, declared_nodata=None)
+    return replace(raster, profile=profile, storage=storage, packing=Packing.OPEN, declared_nodata=None)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -67,7 +67,7 @@ def sample_patches(scene: Scene, count: int, rng: np.random.Generator) -> Array:
 def train_on(rasters: Sequence[Raster], training: DictionaryTraining, run: Run) -> Dictionary:
     """Each raster gives an equal share of the patches, as far as it has them."""
     rng, shares = np.random.default_rng(training.seed), [np.empty((0, PATCH**2), np.float32)]
-    with run.active():
+    with (run := replace(run, scheduler=None)).active():
         for done, raster in enumerate(sorted(rasters, key=lambda raster: raster.profile.size)):
             wanted = (training.patches - sum(map(len, shares))) // (len(rasters) - done)
             shares.append(sample_patches(Scene.open(raster, run), wanted, rng))

@@ -30,11 +30,15 @@ class Footprint:
 
 @dataclass(frozen=True)
 class Plan:
-    """Output windows, how many run at once, and the side of the file blocks that they are made of."""
+    """Output windows, how many run at once, and the side of the file blocks that they are made of.
+
+    `most_waiting` is how many finished tiles the budget holds, where a cluster does the work.
+    """
 
     windows: list[Window]
     workers: int
     block: int
+    most_waiting: int = 4
 
 
 def plan_tiles(run: Run, placement: Placement, footprint: Footprint, bands: int, *, in_strips: bool = False) -> Plan:
@@ -68,7 +72,8 @@ def plan_tiles(run: Run, placement: Placement, footprint: Footprint, bands: int,
         shapes = [(rows, columns) for rows, columns in product(*sides) if fits((rows, columns), workers)]
         if shapes:
             best = min(shapes, key=lambda shape: cost(shape, workers))
-            return Plan(extent.split(*best), workers, _snug_block(extent) if is_small else unit)
+            waiting = max(2, int(run.memory_mb * 2**20 / (4 * bands * math.prod(best))))
+            return Plan(extent.split(*best), workers, _snug_block(extent) if is_small else unit, waiting)
     return Plan(extent.split(16, 16), 1, 16)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +24,7 @@ from .provenance import provenance
 from .run import Run
 from .scene import Scene
 from .tile import read_tile
+from .unpacking import unpacked
 
 
 @dataclass(frozen=True)
@@ -99,9 +100,11 @@ def write_all(outputs: Sequence[Output], plan: Plan, results: Iterable[Sequence[
 def _restore_into(
     outputs: list[Output], method: Method, layout: Layout, inputs: Sequence[OnDisk], run: Run
 ) -> dict[str, float]:
-    with run.active(), publishing(outputs, inputs):
+    with run.active(*inputs), publishing(outputs, inputs), ExitStack() as stack:
+        beside = outputs[0].folder if isinstance(outputs[0], FileOutput) else None
+        layout = replace(layout, source=stack.enter_context(unpacked(layout.source, run.part(0, 0.03), beside)))
         scene = Scene.open(layout.source, run)
-        restorer = method.learn(scene.during(0, method.learning_share), layout) if scene.count else None
+        restorer = method.learn(scene.during(0.03, method.learning_share), layout) if scene.count else None
         footprint = restorer.footprint if restorer else Footprint()
         plan = scene.plan(
             layout.placement, replace(footprint, output_copies=footprint.output_copies + 2 * (len(outputs) - 1))
@@ -109,7 +112,7 @@ def _restore_into(
         job = RestoreJob(layout, scene.indices, restorer, outputs[0].profile, len(outputs) > 1)
         figures = scene.figures
         del scene  # its sample is no longer needed
-        with closing(run.part(method.learning_share, 1).map(job, plan.windows, plan.workers)) as results:
+        with closing(run.part(method.learning_share, 1).map_tiles(job, plan)) as results:
             write_all(outputs, plan, results)
     return figures
 
@@ -141,5 +144,5 @@ def restore_in_memory(method: Method, source: Raster, run: Run) -> MemoryOutput:
     """Apply `method` to a raster, for a result in physical units with NaN where it is masked."""
     layout = method.layout(source)
     output = MemoryOutput(Profile.of_maps(layout.grid, layout.source.profile.bands, _profile(method, layout).metadata))
-    _restore_into([output], method, layout, (), run)
+    _restore_into([output], method, layout, (source, *method.further_inputs()), run)
     return output

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
@@ -19,6 +20,7 @@ from .plan import Footprint, Plan, plan_tiles
 from .run import Run
 from .survey import CHIP, survey, undeclared_border
 from .tile import Tile, read_tile
+from .unpacking import unpacked
 
 Result = TypeVar("Result")
 
@@ -62,6 +64,15 @@ class Scene:
                 f"and is treated as data. If it is fill, set 'Also treat as nodata' (NODATA) to {fill}."
             )
         return cls(raster, found.bands, found.chips, run)
+
+    @classmethod
+    @contextmanager
+    def analysed(cls, raster: Raster, run: Run) -> Iterator[Scene]:
+        """The frame of a run that measures one raster, which must have a signal."""
+        with run.active(raster), unpacked(raster, run.part(0, 0.03)) as source:
+            scene = cls.open(source, run.part(0.03, 1))
+            scene.require_signal()
+            yield scene
 
     @property
     def extent(self) -> Window:
@@ -132,9 +143,7 @@ class Scene:
         """`function` of every tile, in reading order. `Tile.crop` leaves out the margin."""
         placement = Placement(*self.extent.shape)
         plan = self.plan(placement, footprint)
-        return self.run.map(
-            TileJob(self.raster, self.indices, placement, footprint.margin, function), plan.windows, plan.workers
-        )
+        return self.run.map_tiles(TileJob(self.raster, self.indices, placement, footprint.margin, function), plan)
 
 
 def name_bands(indices: Sequence[int]) -> str:

@@ -52,9 +52,7 @@ def unmix_raster(source: Raster, count: int | None, output: Path | None, residua
     """`residual` receives each pixel's RMS misfit over the bands."""
     if count is not None:
         require_whole("The number of endmembers", count, 2, MOST_ENDMEMBERS)
-    with run.active():
-        scene = Scene.open(source, run)
-        scene.require_signal()
+    with Scene.analysed(source, run) as scene:
         endmembers = find_endmembers(scene.during(0, 0.3), count)
         names = [f"endmember_{number + 1}" for number in range(endmembers.shape[1])]
         record = provenance("unmix", {"count": len(names)}, {})
@@ -64,9 +62,9 @@ def unmix_raster(source: Raster, count: int | None, output: Path | None, residua
         placement = Placement(*source.extent.shape)
         plan, job = (
             scene.plan(placement, Footprint(0, 4, 0)),
-            TileJob(source, scene.indices, placement, 0, _Unmixer(endmembers)),
+            TileJob(scene.raster, scene.indices, placement, 0, _Unmixer(endmembers)),
         )
-        with publishing(outputs, [source]), closing(run.part(0.3, 1).map(job, plan.windows, plan.workers)) as results:
+        with publishing(outputs, [source]), closing(scene.run.part(0.3, 1).map_tiles(job, plan)) as results:
             write_all(outputs, plan, results)
     table = scene.table(dict(zip(names, endmembers.T)), {"ENDMEMBER_COUNT": len(names)})
     return Unmixing(table, outputs[0].array if isinstance(outputs[0], MemoryOutput) else None)
