@@ -22,7 +22,7 @@ from .sensor import Blur
 
 FORMAT_VERSION = 1
 SCALES = (2, 3, 4)
-REACH = 10  # coarse pixels, past which an input's effect is negligible
+REACH = 8  # coarse pixels, past which an input's effect is negligible
 IMAGES = 30  # coarse images that it holds for each component
 _CHUNK = 768  # pixels whose patches stay in the cache
 

@@ -1,0 +1,54 @@
+import ast
+import configparser
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+
+from checkout import ROOT
+from hyperrestore import core
+from make_sample import SAMPLE
+from package import build_zip, install
+
+
+def test_the_zip_meets_the_plugin_repositorys_rules(tmp_path):
+    build_zip(path := tmp_path / "plugin.zip", {"tracker": "given by the caller"})
+    assert path.stat().st_size < 25e6
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+        assert {"hyperrestore/LICENSE", "hyperrestore/resources/detail_network.npz"} <= set(names)
+        assert [
+            name
+            for name in names
+            if not re.fullmatch(r"hyperrestore/(LICENSE|[\w/-]+\.(py|md|txt|svg|png|tif|npz|model3))", name)
+        ] == []
+        for name in (name for name in names if name.endswith(".py")):
+            for node in ast.walk(ast.parse(archive.read(name))):
+                assert not (isinstance(node, ast.Name) and node.id in ("eval", "exec", "pickle", "subprocess")), name
+        (metadata := configparser.ConfigParser()).read_string(archive.read("hyperrestore/metadata.txt").decode())
+    assert metadata["general"]["tracker"] == "given by the caller"
+
+
+def test_installing_again_replaces_the_plugin_and_keeps_the_settings(tmp_path):
+    (settings := tmp_path / "QGIS" / "QGIS3.ini").parent.mkdir()
+    settings.write_text("[mine]\nkey=value\n")
+    (install(tmp_path) / "stale.py").touch()
+    assert not (install(tmp_path) / "stale.py").exists()
+    assert all(line in settings.read_text() for line in ("key=value", "hyperrestore=true"))
+
+
+def test_a_wheel_works_outside_the_checkout_with_no_qgis(tmp_path):
+    hidden = shutil.ignore_patterns(".*", "build", "dist", "__pycache__", "*.egg-info")
+    source, site = shutil.copytree(ROOT, tmp_path / "any name", ignore=hidden), tmp_path / "site"
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-index", "--no-build-isolation"]
+    subprocess.run([*pip, "--target", site, source], check=True)
+    assert {path.relative_to(site / "hyperrestore") for path in (site / "hyperrestore/core").rglob("*.py")} == {
+        path.relative_to(ROOT) for path in (ROOT / "core").rglob("*.py")
+    }
+    assert len(list(site.rglob("*.npz"))) == len(list((ROOT / "resources").glob("*.npz")))
+    code = "import sys\nfrom hyperrestore import core\n"
+    code += f"core.restore_file({str(SAMPLE)!r}, 'large.tif', core.SuperResolve())\nassert 'qgis' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}, check=True)
+    assert core.open_raster(tmp_path / "large.tif").extent.shape == (192, 240)
