@@ -163,8 +163,8 @@ class Call:
     def _composite(self) -> Sequence[int]:
         from ..core.raster.composite import composite_bands
 
-        bands = self.raster().profile.bands
-        usable = [index for index in self.raster().data_bands if bands[index].good]
+        raster = self.raster()
+        bands, usable = raster.profile.bands, [index for index in raster.data_bands if raster.profile.bands[index].good]
         return [index + 1 for index in composite_bands(bands, usable)] if len(usable) >= 3 else ()
 
     def report(self, table: Table, name: str = "OUTPUT") -> None:

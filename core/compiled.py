@@ -65,7 +65,7 @@ class _FirstCompilation(event.Listener):
         self._logs = [log]
 
     def on_start(self, compilation: Any) -> None:
-        if compilation.data["dispatcher"].py_func.__module__.startswith(f"{__package__}."):
+        if str(compilation.data["dispatcher"].py_func.__module__).startswith(f"{__package__}."):
             with suppress(IndexError):  # said already
                 self._logs.pop()("Compiling for this computer, which only a first run does. It can take half a minute.")
 

@@ -72,6 +72,11 @@ def mix(matrix: Array, values: Array) -> Array:
     return (matrix.astype(np.float32) @ values.reshape(len(values), -1)).reshape(len(matrix), *values.shape[1:])
 
 
+def mix_last(values: Array, matrix: Array) -> Array:
+    """Each spectrum of an array whose last axis is the bands, times `matrix`."""
+    return (values.reshape(-1, len(matrix)) @ matrix).reshape(*values.shape[:-1], -1)
+
+
 def add_mixed(bands: Array, matrix: Array, images: Array) -> None:
     """Add `mix(matrix, images)` to `bands`, a few at a time so that no second cube is held."""
     images = np.ascontiguousarray(images)

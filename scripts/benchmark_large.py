@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import importlib.util
 import json
 import os
 import subprocess
@@ -126,9 +127,33 @@ class Bench:
         for rows in (400, 4000):
             self.algorithm("denoise", self.scene("other", rows, 1200), f" on {rows} × 1200")
 
+    def dask(self) -> None:
+        """What the caller and the workers each spend, on a local cluster of two one-thread workers."""
+        if not importlib.util.find_spec("distributed"):
+            return
+        from distributed import Client, LocalCluster
+
+        print("\n| On Dask | Seconds | Caller's CPU seconds | Workers' CPU seconds |\n| --- | --- | --- | --- |")
+        options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+        with LocalCluster(**options) as cluster, Client(cluster) as client:
+
+            def clocks() -> Array:
+                return np.array([time.perf_counter(), time.process_time(), sum(client.run(time.process_time).values())])
+
+            for method in (core.Denoise(), core.SuperResolve()):
+                for scene in (self.small, self.large):
+                    start = clocks()
+                    core.restore_file(
+                        scene, self.folder / "result.tif", method, run=core.Run(scheduler=cluster.scheduler_address)
+                    )
+                print(
+                    f"| `{method.name}` | " + " | ".join(f"{spent:.1f}" for spent in clocks() - start) + " |",
+                    flush=True,
+                )
+
 
 def main() -> None:
-    parts = ["gdal", *ALGORITHMS, "layouts", "growth"]
+    parts = ["gdal", *ALGORITHMS, "layouts", "growth", "dask"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--crop", type=Path, help="a reflectance raster to mirror; a generated one by default")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)

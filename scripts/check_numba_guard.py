@@ -12,12 +12,14 @@ import os
 import sys
 
 from qgis.core import QgsApplication
+from qgis.PyQt.QtWidgets import QWidget
 
 import checkout  # noqa: F401
 
 if __name__ == "__main__":
     application = QgsApplication([], True)
     application.initQgis()
+    (window := QWidget()).show()  # which loads the graphics driver, and with it the system's LLVM
     if "--unguarded" not in sys.argv:
         importlib.import_module("hyperrestore.core.compiled")
     numba = importlib.import_module("numba")

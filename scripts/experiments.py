@@ -18,7 +18,7 @@ import checkout  # noqa: F401
 from hyperrestore import core
 from hyperrestore.core import ClassicSr, Degrade, Enlarger, Preset, restore
 from hyperrestore.core.arrays import Array
-from hyperrestore.core.quality.metrics import spectral_angles
+from hyperrestore.core.quality.passes import spectral_angles
 from hyperrestore.core.tiling.method import Method
 
 Scenes = dict[str, Array]

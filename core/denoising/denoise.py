@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import require_between
+from ..statistics import mix_last
 from ..tiling.method import Layout, Method
 from ..tiling.plan import Footprint
+from ..tiling.run import Run
 from ..tiling.scene import Scene
 from ..tiling.tile import Tile
 from . import pixelwise, rare, subspace
@@ -38,40 +41,35 @@ class Denoise(Method):
     def learn(self, scene: Scene, layout: Layout) -> DenoiseRestorer:
         noise = learn_noise(scene.during(0, 0.8))
         describe(scene, noise, noise_columns(scene, noise))
-        run, fit = scene.run, noise.fit
-
-        def look_at(chip: Tile) -> tuple[Array, tuple[Array, ...]]:
-            spectra = noise.clean(chip).spectra
-            return spectra, subspace.moments(spectra, chip.valid.any(axis=0), fit.model.axes[:, :4])
-
         chips = scene.pieces()
-        masks = [chip.valid.any(axis=0) for chip in chips]
-        cleaned, sums = zip(*run.each(look_at, chips))
-        mean, axes = subspace.signal_axes(sums, noise.whitening.span / noise.whitening.span.max(), fit.replaced)
-        noise = replace(noise, fit=replace(fit, centre=fit.centre + mean * fit.sigma))
-        for spectra in cleaned:
-            spectra -= mean.astype(np.float32)
+        masks = [chip.pixels for chip in chips]
+        noise, cleaned, axes = _find_subspace(noise, chips, scene.run)
         # A component that lacks a share of its readings is that much noisier.
-        levels = (max(self.strength, 1) / np.sqrt(1 - np.minimum(fit.replaced @ axes**2, 0.9))).astype(np.float32)
-        images = [_project(spectra, axes / levels) for spectra in cleaned]
-        growth = (axes**2 * fit.slopes[:, None]).T @ (
-            axes * levels
-        )  # of each component's noise variance with each component
-
-        def noise_of(level: Array) -> Array:
-            return np.sqrt(np.maximum(1 + growth[:, : len(level)] @ level, 0.1)).astype(np.float32)
-
-        spatial = SpatialFilter.thorough(Training(images, masks, noise_of), run)
-        pieces = [
-            _densest(spectra, mask, 2 * _CALIBRATION_PIXELS // (len(chips) + 1))
-            for spectra, mask in zip(cleaned[::2], masks[::2])
-        ]
-        rare_signal = RareSignal.learn(pieces, axes, fit.slopes, fit.impulses)
-        return DenoiseRestorer(noise, axes, levels, spatial, rare_signal, min(self.strength, 1))
+        lacking = np.minimum(noise.fit.replaced @ axes**2, 0.9)
+        levels = (max(self.strength, 1) / np.sqrt(1 - lacking)).astype(np.float32)
+        growth = (axes**2 * noise.fit.slopes[:, None]).T @ (axes * levels)
+        training = Training([mix_last(spectra, axes / levels) for spectra in cleaned], masks, growth)
+        share = 2 * _CALIBRATION_PIXELS // (len(chips) + 1)
+        pieces = [_densest(spectra, mask, share) for spectra, mask in zip(cleaned[::2], masks[::2])]
+        rare_signal = RareSignal.learn(pieces, axes, noise.fit.slopes, noise.fit.impulses)
+        return DenoiseRestorer(
+            noise, axes, levels, SpatialFilter.thorough(training, scene.run), rare_signal, min(self.strength, 1)
+        )
 
 
-def _project(spectra: Array, matrix: Array) -> Array:
-    return (spectra.reshape(-1, len(matrix)) @ matrix).reshape(*spectra.shape[:2], -1)
+def _find_subspace(noise: NoiseModel, chips: list[Tile], run: Run) -> tuple[NoiseModel, Sequence[Array], Array]:
+    """The model centred on all the chips, the chips as it cleans them, and the axes of their signal."""
+    fit, sigma = noise.fit, noise.whitening.span
+
+    def look_at(chip: Tile) -> tuple[Array, tuple[Array, ...]]:
+        spectra = noise.clean(chip).spectra
+        return spectra, subspace.moments(spectra, chip.pixels, fit.model.axes[:, :4])
+
+    cleaned, sums = zip(*run.each(look_at, chips))
+    mean, axes = subspace.signal_axes(sums, sigma / sigma.max(), fit.replaced)
+    for spectra in cleaned:
+        spectra -= mean.astype(np.float32)
+    return replace(noise, fit=replace(fit, centre=fit.centre + mean * fit.sigma)), cleaned, axes
 
 
 def _densest(spectra: Array, mask: Array, pixels: int) -> tuple[Array, Array]:
@@ -96,20 +94,19 @@ class DenoiseRestorer:
     def footprint(self) -> Footprint:
         return Footprint(self.noise.margin + self.spatial.margin + rare.MARGIN, input_copies=5.5)
 
+    def _filtered(self, noisy: Array) -> Array:
+        """A pixel that loses more than its noise is a small target, which no cluster had statistics for."""
+        components, count = self.spatial(noisy), noisy.shape[2]
+        removed = noisy - components
+        slopes = self.rare_signal.slopes @ self.axes * self.levels / len(self.axes)
+        usual = (count + 4 * np.sqrt(2 * count) + 4) * np.maximum(1 + components @ slopes, 1)
+        excess = 1 - usual / (np.einsum("ijk,ijk->ij", removed, removed) + 1e-9)
+        return components + removed * np.maximum(excess, 0).astype(np.float32)[..., None]
+
     def restore(self, tile: Tile) -> Array:
-        cleaned = self.noise.clean(tile)
-        observed, spectra = cleaned.observed, cleaned.spectra
-        del cleaned
-        noisy = _project(spectra, self.axes / self.levels)
-        components = self.spatial(noisy)
-        # A pixel that lost more than its noise is a small target, which no cluster had statistics for.
-        removed, count = noisy - components, noisy.shape[2]
-        variance = np.maximum(1 + components @ (self.rare_signal.slopes @ self.axes * self.levels / len(self.axes)), 1)
-        usual = (count + 4 * np.sqrt(2 * count) + 4) * variance
-        components += (
-            removed * np.maximum(1 - usual / (np.einsum("ijk,ijk->ij", removed, removed) + 1e-9), 0)[..., None]
-        )
-        estimate = _project(components, (self.axes * self.levels).T)
+        observed, spectra = self.noise.clean(tile)[:2]
+        components = self._filtered(mix_last(spectra, self.axes / self.levels))
+        estimate = mix_last(components, (self.axes * self.levels).T)
         self.rare_signal.add_to(estimate, observed, spectra)
         if self.share < 1:
             estimate += np.float32(1 - self.share) * (spectra - estimate)

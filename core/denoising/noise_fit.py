@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import ndimage, sparse
 
 from ..arrays import Array
 from ..compiled import kernel
-from ..tiling.run import Run
+from ..tiling.progress import checkpoint
 from .noise_level import NOISE_FLOOR, regression
 from .spectral_model import SpectralModel
 
@@ -112,64 +110,54 @@ def _slopes(residuals: Array, signal: Array) -> Array:
     return ndimage.median_filter(slopes * spread, 7, mode="mirror").clip(-1, 1) / spread
 
 
-def _refined(run: Run, fit: NoiseFit, sample: Sample, bound: Array | None, *, within_lines: bool) -> NoiseFit:
-    """Clean the sample with `fit`, and fit again. Until the last line, the units are those that `fit` whitens to."""
-    model, errors, count = fit.model, fit.model.errors, len(fit.sigma)
+def _own_noise(error: Array, modelled: Array) -> Array:
+    """A step towards each band's σ: its prediction's `error`, less the part that the model puts down to other bands."""
+    others = (modelled**2 - 1) * np.minimum(error / modelled, 1) ** 2
+    return np.sqrt(np.maximum(error**2 - others, 0.3 * np.minimum(error, 1) ** 2))
+
+
+def _outlier_limits(spread: Array, impulses: Array, widths: Array) -> Array:
+    """The size of residual from which an impulse is likelier than noise."""
+    odds = (1 - impulses) * 0.798 / spread * widths / impulses
+    return np.sqrt(2 * np.log(np.maximum(odds, 20))).clip(max=_WIDEST_LIMIT) * spread
+
+
+def _refined(fit: NoiseFit, sample: Sample, bound: Array | None, *, within_lines: bool) -> NoiseFit:
+    """Clean the sample with `fit`, and fit again. Until the last lines, the units are those that `fit` whitens to."""
+    model, count = fit.model, len(fit.sigma)
     observed = (sample.spectra - fit.centre.astype(np.float32)) / fit.sigma.astype(np.float32)
-    spectra, residuals = np.where(np.isnan(observed), 0, observed), np.empty_like(observed)
+    spectra = np.where(np.isnan(observed), 0, observed)
+    residuals = model.residuals(observed, spectra, model.clean(observed, spectra))
+    widths, replaced = np.maximum(0.8 / fit.sigma, 8 * model.errors), (spectra != observed).mean(axis=0)
+    spread, impulses = gaussian_among_outliers(_size_histograms(residuals), widths)
 
-    def clean(part: slice) -> None:
-        residuals[part] = model.residuals(observed[part], spectra[part], model.clean(observed[part], spectra[part]))
-
-    def judge_residuals() -> tuple[Array, Array, Array]:
-        spread, impulses = gaussian_among_outliers(_size_histograms(residuals), widths)
-        slopes = (
-            fit.slopes
-            if within_lines or bound is not None
-            else _slopes(residuals / spread.astype(np.float32), observed - residuals)
-        )
-        return spread, impulses, slopes
-
-    widths = np.maximum(0.8 / fit.sigma, 8 * errors)
-    run.each(clean, [slice(start, start + 1024) for start in range(0, len(observed), 1024)])
-    steps: list[Callable[[], Any]] = [judge_residuals, lambda: sample.covariance(spectra, within_lines=within_lines)]
-    (spread, impulses, slopes), (covariance, freedom) = run.each(lambda step: step(), steps)
-    replaced = (spectra != observed).mean(axis=0)
-    # A replaced value lacks the noise that an observed one has.
-    covariance += np.diag(replaced * np.minimum(spread, errors) ** 2)
+    covariance, freedom = sample.covariance(spectra, within_lines=within_lines)
+    covariance += np.diag(replaced * np.minimum(spread, model.errors) ** 2)  # the noise that replaced values lack
     # σ follows the covariance, outliers that slipped through and all, or they would become components.
     error = regression(covariance, freedom)[1]
-    if bound is None:  # take out the prediction's own error, a step at a time
-        sigma = np.sqrt(
-            np.maximum(error**2 - (errors**2 - 1) * np.minimum(error / errors, 1) ** 2, 0.3 * np.minimum(error, 1) ** 2)
-        )
-    else:
-        sigma = np.minimum(error, bound / fit.sigma)
+    sigma = _own_noise(error, model.errors) if bound is None else np.minimum(error, bound / fit.sigma)
     sigma = np.maximum(sigma, NOISE_FLOOR / fit.sigma)
-    refitted = SpectralModel.of(covariance / np.outer(sigma, sigma), freedom, model.limits)
-    if count >= LEAST_BANDS_TO_JUDGE:
-        odds = (1 - impulses) * 0.798 / spread * widths / impulses
-        limits = np.sqrt(2 * np.log(np.maximum(odds, 20))).clip(max=_WIDEST_LIMIT) * spread
-        limits = np.maximum(limits, _LEAST_IMPULSE / fit.sigma) / (sigma * refitted.errors)
-        refitted = replace(refitted, limits=limits.astype(np.float32))
-        # Real residuals have long tails, which are no impulses unless they reach the limits.
-        impulses = np.minimum(
-            impulses, 2 * (np.abs(residuals) > (limits * sigma * refitted.errors).astype(np.float32)).mean(axis=0)
-        )
-    else:
-        impulses = np.zeros(count)
-    return NoiseFit(
-        fit.centre + spectra.mean(axis=0) * fit.sigma, sigma * fit.sigma, refitted, impulses, replaced, slopes * sigma
-    )
+
+    limits = np.maximum(_outlier_limits(spread, impulses, widths), _LEAST_IMPULSE / fit.sigma)
+    limits = np.where(count >= LEAST_BANDS_TO_JUDGE, limits, np.inf).astype(np.float32)
+    # Real residuals have long tails, which are no impulses unless they reach the limits.
+    impulses = np.minimum(impulses, 2 * (np.abs(residuals) > limits).mean(axis=0))
+    model = SpectralModel.of(covariance / np.outer(sigma, sigma), freedom, limits)
+    model = replace(model, limits=(limits / (sigma * model.errors)).astype(np.float32))
+    has_slopes = bound is None and not within_lines
+    slopes = _slopes(residuals / spread.astype(np.float32), observed - residuals) if has_slopes else fit.slopes
+    centre = fit.centre + spectra.mean(axis=0) * fit.sigma
+    return NoiseFit(centre, sigma * fit.sigma, model, impulses, replaced, slopes * sigma)
 
 
 def fit_noise(
-    run: Run, sample: Sample, bound: Array | None, *, start: NoiseFit | None = None, within_lines: bool = False
+    sample: Sample, bound: Array | None, *, start: NoiseFit | None = None, within_lines: bool = False
 ) -> NoiseFit:
     """Refine until σ settles. `bound` caps it where the bands are few."""
     fit = start or _first_guess(sample)
     for _ in range(_MOST_ROUNDS):
-        before, fit = fit, _refined(run, fit, sample, bound, within_lines=within_lines)
+        checkpoint()
+        before, fit = fit, _refined(fit, sample, bound, within_lines=within_lines)
         is_settled = np.abs(np.log(fit.sigma / before.sigma)).mean() < (0.05 if within_lines else 0.02)
         if is_settled and (fit.impulses - fit.replaced).max() < 0.01:  # and the outliers seen have been replaced
             break

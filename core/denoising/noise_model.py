@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,7 @@ from .stuck import find_stuck_values
 _FIT_PIXELS = 4000
 
 
-@dataclass(frozen=True, eq=False)
-class Cleaned:
+class Cleaned(NamedTuple):
     """A whitened tile, rows × columns × bands. `observed` has NaN for no reading; `spectra` has no NaN or outlier."""
 
     observed: Array
@@ -99,7 +99,7 @@ def _sample(scene: Scene, stuck: Array, scaling: Scaling) -> Sample:
     rng, total = np.random.default_rng(0), scene.spectra.shape[1]
     spectra, places = [], []
     for chip in scene.chips:
-        picked = np.flatnonzero(chip.valid.any(axis=0) & (rng.random(chip.window.shape) < _FIT_PIXELS / total))
+        picked = np.flatnonzero(chip.pixels & (rng.random(chip.window.shape) < _FIT_PIXELS / total))
         values, valid = (cube.reshape(scene.count, -1).take(picked, axis=1) for cube in (chip.values, chip.valid))
         spectra.append(_readings(values, valid, stuck, scaling).T)
         places.append(np.add(np.divmod(picked, chip.window.columns), [[chip.window.row], [chip.window.column]]))
@@ -124,10 +124,10 @@ def learn_noise(scene: Scene) -> NoiseModel:
     stuck = find_stuck_values(scene, scaling)
     sample, faults = _sample(scene, stuck, scaling), [Lines.sound(size, scene.count) for size in scene.extent.shape]
     # The first fit looks within lines only, or it would learn the stripes as signal and then not see them.
-    fit = fit_noise(scene.run, sample, _bound(scene, stuck, scaling, *faults), within_lines=True)
+    fit = fit_noise(sample, _bound(scene, stuck, scaling, *faults), within_lines=True)
     rows, columns = _line_faults(scene.during(0.1, 0.9), NoiseModel(scaling, stuck, fit, *faults))
     sample = replace(
         sample, spectra=sample.spectra - rows.corrections(sample.rows) - columns.corrections(sample.columns)
     )
-    fit = fit_noise(scene.run, sample, _bound(scene, stuck, scaling, rows, columns), start=fit)
+    fit = fit_noise(sample, _bound(scene, stuck, scaling, rows, columns), start=fit)
     return NoiseModel(scaling, stuck, fit, rows, columns)

@@ -5,7 +5,7 @@ Images are rows × columns × components, and their noise is white with unit var
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -137,11 +137,11 @@ class PatchWiener:
         images: Sequence[Array],
         pilots: Sequence[Array] | None,
         masks: Sequence[Mask],
-        noise_of: Callable[[Array], Array] | None,
+        growth: Array | None,
     ) -> PatchWiener:
         """Take the statistics from `pilots`, first estimates of the `images`, if there are any.
 
-        `noise_of` gives each component's σ at a level of the leading components.
+        With `growth`, each cluster has the noise of its own level.
         """
         guides = pilots or images
         features = np.vstack([design.features(guide, mask)[:] for guide, mask in zip(guides, masks)])
@@ -160,9 +160,8 @@ class PatchWiener:
             checkpoint()
             level = centre.reshape(design.side**2, -1).mean(axis=0) / design.emphasis
             members = patches[group]
-            sigma = (
-                np.tile(noise_of(level)[design.components], design.side**2) if noise_of else np.ones_like(members[0])
-            )
+            variances = np.ones(guides[0].shape[2]) if growth is None else 1 + growth[:, : len(level)] @ level
+            sigma = np.tile(np.sqrt(np.maximum(variances, 0.1))[design.components], design.side**2).astype(np.float32)
             mean = members.mean(axis=0, dtype=float).astype(np.float32)
             matrix = (_filter_of_clean if pilots else _filter_of_noisy)((members - mean) / sigma)
             filters.append(matrix * sigma / sigma[:, None])

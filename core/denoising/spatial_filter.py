@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,12 +21,12 @@ _MOST_CLUSTERS = 256
 class Training:
     """Sample images of rows × columns × components, in units of their noise, and their valid pixels.
 
-    `noise_of` gives each component's σ at a level of the leading ones, if that is not 1 throughout.
+    Where the noise depends on the signal, the components' variances are 1 + `growth` · components.
     """
 
     images: Sequence[Array]
     masks: Sequence[Mask]
-    noise_of: Callable[[Array], Array] | None = None
+    growth: Array | None = None
 
     def design(
         self, components: slice, patches_each: int, effort: float, levelling: float = 0, seed: int = 0
@@ -40,7 +40,7 @@ class Training:
         return Design(components, side, clusters, np.maximum(spread, 1) ** np.float32(-levelling), seed)
 
     def bank(self, design: Design, pilots: Sequence[Array] | None = None) -> PatchWiener:
-        return PatchWiener.learn(design, self.images, pilots, self.masks, self.noise_of)
+        return PatchWiener.learn(design, self.images, pilots, self.masks, self.growth)
 
 
 @dataclass(frozen=True, eq=False)

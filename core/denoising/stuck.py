@@ -50,7 +50,7 @@ def _is_clumped(value: float, band: int, chips: Sequence[Tile]) -> bool:
     hits, pairs = 0, np.zeros(2)
     for chip in chips:
         hit = (chip.values[band] == value) & chip.valid[band]
-        hits += np.count_nonzero(hit)
+        hits += int(np.count_nonzero(hit))
         pairs += np.count_nonzero(hit[1:] & hit[:-1]), np.count_nonzero(hit[:, 1:] & hit[:, :-1])
     # With few bands to fill it from, a line of one value is better left to the search for dead lines.
     return bool((pairs.min() if len(chips[0].values) > FEW_BANDS else pairs.sum()) > _CLUMPED * hits)

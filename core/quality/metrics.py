@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
-from scipy import ndimage
 
 from ..arrays import Array
 from ..errors import InputError, SettingError, require_between
@@ -17,18 +16,17 @@ from ..raster.encoding import Block
 from ..raster.opening import Path
 from ..raster.profile import Band, Profile
 from ..raster.writing import FileOutput, publishing
-from ..statistics import along_bands, mean_of_known
+from ..statistics import mean_of_known
 from ..table import Table
-from ..tiling.plan import Footprint, plan_tiles
-from ..tiling.progress import checkpoint
+from ..tiling.plan import Footprint, Plan, plan_tiles
 from ..tiling.provenance import provenance
 from ..tiling.restoring import write_all
 from ..tiling.run import Run
-from ..tiling.tile import fill_holes
 from ..tiling.unpacking import unpacked
-from ..window import Placement, Window
+from ..window import Placement
 from . import fsim, ssim
 from .pair import Pair, wavelength_warnings
+from .passes import ErrorSums, FeatureSimilarities, SimilaritySums
 
 
 class Peak(IntEnum):
@@ -60,154 +58,95 @@ class Scoring:
         return zero, np.select([high > zero, np.abs(low) > 0], [high - zero, np.abs(low)], 1.0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Errors:
-    """The first pass: for each band, the count, the reference's sum and extremes, and the squared error."""
+    """For each band: its valid pixels, the reference's mean, the RMSE, and its zero and full scale."""
 
-    pair: Pair
-
-    def __call__(self, window: Window) -> Array:
-        rows = []
-        for image, reference in zip(*self.pair.read(window)):
-            valid = np.isfinite(reference)
-            truth = reference[valid].astype(float)
-            error = image[valid] - truth
-            rows.append((truth.size, truth.sum(), error @ error, truth.min(initial=np.inf), truth.max(initial=-np.inf)))
-        return np.array(rows).T
-
-
-@dataclass(frozen=True, eq=False)
-class _Similarities:
-    """The second pass: sums and counts of SSIM for each band and then for the vector, and the angles."""
-
-    pair: Pair
-    peaks: Array
-
-    def __call__(self, target: Window) -> tuple[Array, Array]:
-        window = target.grown(ssim.RADIUS) & self.pair.image.extent
-        core, unit = target.within(window), np.float32(self.peaks.mean())
-        image, reference = self.pair.read(window)
-        valid = np.isfinite(reference)
-        for cube in (image, reference):
-            cube[~valid] = 0
-            cube /= unit  # so that squares of tiny or huge values stay within Float32
-        sums, vector = np.zeros((2, len(image) + 1)), np.zeros((4, *target.shape))
-        size = 2 * ssim.RADIUS + 1
-        previous = None
-        for band in np.flatnonzero(valid.any(axis=(1, 2))):
-            checkpoint()
-            if previous is None or not np.array_equal(valid[band], previous):  # bands mostly share one mask
-                previous = valid[band]
-                whole = core.cut(ndimage.minimum_filter(previous, size, mode="constant"))
-            terms = core.cut(ssim.terms(image[band], reference[band], self.peaks[band] / unit))
-            sums[:, band] = ssim.similarity(terms).sum(where=whole, dtype=float), np.count_nonzero(whole)
-            np.add(vector, terms, out=vector, where=whole)
-        scored = vector[1] > 0
-        sums[:, -1] = ssim.similarity(vector[:, scored]).sum(), scored.sum()
-        return sums, spectral_angles(core.cut(image), core.cut(reference))
-
-
-def spectral_angles(first: Array, second: Array) -> Array:
-    """The angle in degrees between spectra along the first axis. NaN where either is zero."""
-    product, *squares = (
-        np.einsum("b...,b...->...", a, b, dtype=float) for a, b in ((first, second), (first, first), (second, second))
-    )
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.degrees(np.arccos((product / np.sqrt(squares[0] * squares[1])).clip(-1, 1))).astype(np.float32)
-
-
-@dataclass(frozen=True, eq=False)
-class _FeatureSimilarities:
-    """The third pass: FSIM of a few bands. It needs whole images, but averaged down."""
-
-    pair: Pair
+    pixels: Array
+    means: Array
+    rmse: Array
     zeros: Array
     peaks: Array
 
-    def __call__(self, which: slice) -> list[float]:
-        extent = self.pair.image.extent
-        factor, count = fsim.reduction(*extent.shape), len(self.peaks[which])
-        small = Window(0, 0, extent.rows // factor, extent.columns // factor)
-        images = np.empty((2, count, *small.shape), np.float32)
-        for part in small.split(max(1, 2**22 // (count * factor * extent.columns)), small.columns):
-            checkpoint()
-            for reduced, values in zip(images, self.pair.read(part.scaled(factor), which)):
-                rows = values.reshape(count, part.rows, factor, -1).mean(axis=2)
-                part.cut(reduced)[...] = sum(rows[..., offset::factor] for offset in range(factor)) / factor
-        valid = np.isfinite(images[1])
-        for reduced in images:
-            fill_holes(reduced, valid)
-            reduced -= along_bands(self.zeros[which], reduced)
-            reduced *= along_bands(255 / self.peaks[which], reduced)
-        scores = []
-        for image, reference, is_valid in zip(images[0], images[1], valid):
-            checkpoint()
-            scores.append(fsim.fsim(image, reference, is_valid) if min(small.shape) >= 3 else math.nan)
-        return scores
+    @classmethod
+    def of(cls, pair: Pair, scoring: Scoring, plan: Plan, run: Run) -> _Errors:
+        sums = np.array(list(run.map_tiles(ErrorSums(pair), plan)))
+        pixels, totals, squares = sums[:, :3].sum(axis=0)
+        if not (is_scored := pixels > 0).any():
+            raise InputError(f"{pair.image.name} and {pair.reference.name} have no valid pixel in common.")
+        low, high = np.where(is_scored, [sums[:, 3].min(axis=0), sums[:, 4].max(axis=0)], 0)
+        zeros, peaks = scoring.peaks(low, high)
+        return cls(
+            pixels,
+            totals / pixels,
+            np.sqrt(squares / pixels),
+            zeros,
+            np.where(is_scored, peaks, peaks[is_scored].mean()),
+        )
+
+
+def _structure_and_angle(
+    pair: Pair, peaks: Array, outputs: Sequence[FileOutput], plan: Plan, run: Run
+) -> tuple[Array, float]:
+    """SSIM of each band and then of the vector, and the mean spectral angle, whose map goes to `outputs`."""
+    similarities, angles = np.zeros((2, len(peaks) + 1)), np.zeros(2)
+
+    def angle_blocks() -> Iterator[list[Block]]:
+        for sums, degrees in run.map_tiles(SimilaritySums(pair, peaks), plan):
+            similarities[...] += sums
+            angles[...] += np.nansum(degrees, dtype=float), np.isfinite(degrees).sum()
+            yield [Block(degrees[None])]
+
+    write_all(outputs, plan, angle_blocks())
+    return similarities[0] / similarities[1], float(angles[0] / angles[1])
+
+
+def _feature_similarities(pair: Pair, errors: _Errors, run: Run) -> Array:
+    extent, count = pair.image.extent, len(errors.peaks)
+    fitting = 2**23 * fsim.reduction(*extent.shape) ** 2 // extent.area
+    size = max(1, min(32, count // (2 * run.workers), fitting))
+    groups = [slice(first, first + size) for first in range(0, count, size)]
+    return np.concatenate(list(run.map(FeatureSimilarities(pair, errors.zeros, errors.peaks), groups)))
+
+
+def _table(pair: Pair, errors: _Errors, structural: Array, features: Array, angle: float, ratio: float) -> Table:
+    psnr = 20 * np.log10(errors.peaks / errors.rmse)
+    cube_rmse = np.sqrt(np.nansum(errors.rmse**2 * errors.pixels) / errors.pixels.sum())
+    inexact = errors.rmse > 0  # a band with no error has an infinite PSNR, which would hide all others in the mean
+    summary = {
+        "MPSNR": mean_of_known(psnr[inexact]) if inexact.any() else math.inf,
+        "MSSIM": mean_of_known(structural[:-1]),
+        "MFSIM": mean_of_known(features),
+        "SAM": angle,
+        "ERGAS": 100 / ratio * math.sqrt(mean_of_known((errors.rmse / errors.means)[errors.means != 0] ** 2)),
+        "RMSE": float(cube_rmse),
+        "MULTIBAND_PSNR": float(20 * np.log10(errors.peaks.mean() / cube_rmse)),
+        "VECTOR_SSIM": float(structural[-1]),
+    }
+    profile, pixels = pair.image.profile, errors.pixels.astype(int)
+    names = profile.band_columns(pair.image_bands)
+    if np.isnan(names["wavelength_nm"]).all():
+        names["wavelength_nm"] = pair.reference.profile.band_columns(pair.reference_bands)["wavelength_nm"]
+    scores = {"psnr_db": psnr, "ssim": structural[:-1], "fsim": features, "rmse": errors.rmse, "pixels": pixels}
+    return Table(names | scores, summary).spread_over(profile.band_columns(pair.image.data_bands))
 
 
 def score_pair(pair: Pair, scoring: Scoring, run: Run, angle_map: Path | None = None) -> Table:
     """A row for each band, and the summary figures. `angle_map` receives each pixel's spectral angle."""
-    source, count = pair.image, len(pair.image_bands)
-    profile = Profile.of_maps(source.grid, [Band("Spectral angle", unit="degree")], provenance("quality", scoring, {}))
+    grid, inputs = pair.image.grid, (pair.image, pair.reference)
+    profile = Profile.of_maps(grid, [Band("Spectral angle", unit="degree")], provenance("quality", scoring, {}))
     outputs = [FileOutput(angle_map, profile)] if angle_map else []
-    with (
-        run.active(source, pair.reference),
-        ExitStack() as stack,
-        publishing(outputs, (source, pair.reference)),
-        np.errstate(invalid="ignore", divide="ignore"),
-    ):
-        for warning in (*source.warnings, *pair.reference.warnings, *wavelength_warnings(pair)):
+    with run.active(*inputs), publishing(outputs, inputs), ExitStack() as stack:
+        stack.enter_context(np.errstate(invalid="ignore", divide="ignore"))  # an empty band scores NaN
+        for warning in (*pair.image.warnings, *pair.reference.warnings, *wavelength_warnings(pair)):
             run.progress.warn(warning)
-        image, reference = (
-            stack.enter_context(unpacked(raster, run.part(0, 0))) for raster in (source, pair.reference)
-        )
-        pair = replace(pair, image=image, reference=reference)
+        image, reference = (stack.enter_context(unpacked(raster, run.part(0, 0))) for raster in inputs)
+        pair, footprint = replace(pair, image=image, reference=reference), Footprint(ssim.RADIUS, 3, 0)
         plan = plan_tiles(
-            run, Placement(*source.extent.shape), Footprint(ssim.RADIUS, 3, 0), count, in_strips=source.in_strips
+            run, Placement(*grid.extent.shape), footprint, len(pair.image_bands), in_strips=image.in_strips
         )
-        errors = np.array(list(run.part(0, 0.15).map_tiles(_Errors(pair), plan)))
-        pixels, totals, squares = errors[:, :3].sum(axis=0)
-        if not pixels.any():
-            raise InputError(f"{source.name} and {pair.reference.name} have no valid pixel in common.")
-        low, high = (
-            np.where(pixels > 0, extreme, 0) for extreme in (errors[:, 3].min(axis=0), errors[:, 4].max(axis=0))
+        errors = _Errors.of(pair, scoring, plan, run.part(0, 0.15))
+        structural, angle = _structure_and_angle(pair, errors.peaks, outputs, plan, run.part(0.15, 0.55))
+        return _table(
+            pair, errors, structural, _feature_similarities(pair, errors, run.part(0.55, 1)), angle, scoring.ratio
         )
-        zeros, peaks = scoring.peaks(low, high)
-        peaks = np.where(pixels > 0, peaks, peaks[pixels > 0].mean())
-        similarities, angles = np.zeros((2, count + 1)), np.zeros(2)
-
-        def angle_blocks() -> Iterator[list[Block]]:
-            for sums, degrees in run.part(0.15, 0.55).map_tiles(_Similarities(pair, peaks), plan):
-                similarities[...] += sums
-                angles[...] += np.nansum(degrees, dtype=float), np.isfinite(degrees).sum()
-                yield [Block(degrees[None])]
-
-        write_all(outputs, plan, angle_blocks())
-        group = max(
-            1,
-            min(
-                32, count // (2 * run.workers), 2**23 * fsim.reduction(*source.extent.shape) ** 2 // source.extent.area
-            ),
-        )
-        groups = [slice(first, first + group) for first in range(0, count, group)]
-        features = np.concatenate(list(run.part(0.55, 1).map(_FeatureSimilarities(pair, zeros, peaks), groups)))
-        rmse, means, structural = np.sqrt(squares / pixels), totals / pixels, similarities[0] / similarities[1]
-        psnr, cube_rmse = 20 * np.log10(peaks / rmse), np.sqrt(squares.sum() / pixels.sum())
-        # A band with no error has an infinite PSNR, which would hide all others in the mean.
-        inexact = rmse > 0
-        summary = {
-            "MPSNR": mean_of_known(psnr[inexact]) if inexact.any() else math.inf,
-            "MSSIM": mean_of_known(structural[:-1]),
-            "MFSIM": mean_of_known(features),
-            "SAM": float(angles[0] / angles[1]),
-            "ERGAS": 100 / scoring.ratio * math.sqrt(mean_of_known((rmse / means)[means != 0] ** 2)),
-            "RMSE": float(cube_rmse),
-            "MULTIBAND_PSNR": float(20 * np.log10(peaks.mean() / cube_rmse)),
-            "VECTOR_SSIM": float(structural[-1]),
-        }
-    scores = {"psnr_db": psnr, "ssim": structural[:-1], "fsim": features, "rmse": rmse, "pixels": pixels.astype(int)}
-    names = source.profile.band_columns(pair.image_bands)
-    if np.isnan(names["wavelength_nm"]).all():
-        names["wavelength_nm"] = pair.reference.profile.band_columns(pair.reference_bands)["wavelength_nm"]
-    return Table(names | scores, summary).spread_over(source.profile.band_columns(source.data_bands))

@@ -51,7 +51,8 @@ def store(values: Array, band: Band, out: Array) -> None:
         out[...] = exact
     else:
         rounded = np.rint(exact, dtype=working)
-        out[...] = rounded.clip(*_bounds(out.dtype, working), out=rounded)
+        lowest, highest = _bounds(out.dtype, working)
+        out[...] = np.minimum(np.maximum(rounded, lowest, out=rounded), highest, out=rounded)  # quicker than clip
     step_off_nodata(out, exact, band.nodata)
 
 

@@ -43,7 +43,8 @@ def checked(failure: str, error: type[HyperRestoreError] = InputError) -> Iterat
         for key, value in previous.items():
             gdal.SetThreadLocalConfigOption(key, value)
     if causes:
-        raise error(f"{failure}: {causes[0].strip().rstrip('.')}.")
+        first_line = causes[0].strip().partition("\n")[0]
+        raise error(f"{failure}: {first_line.rstrip('.')}.")
 
 
 def required(result: Any) -> Any:

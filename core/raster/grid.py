@@ -104,8 +104,8 @@ class Grid:
 
     def pixel_at(self, x: float, y: float) -> tuple[float, float]:
         """The row and column of a map position. With no geotransform, y runs upwards from 0, as QGIS shows it."""
-        row, column, _ = np.linalg.solve(self.matrix, [x, y if self.transform else -y, 1]).tolist()
-        return row, column
+        located = np.linalg.solve(self.matrix, [x, y if self.transform else -y, 1])
+        return float(located[0]), float(located[1])
 
     def corners(self) -> Array:
         """The four corners, as points for `locate_on`."""

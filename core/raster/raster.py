@@ -130,7 +130,7 @@ class Raster:
         """Physical values, with NaN where they are masked or `window` leaves the raster."""
         inside = window & self.extent
         if inside != window:
-            values = np.full((len(bands), *window.shape), np.nan, np.float32)
+            values: Array = np.full((len(bands), *window.shape), np.nan, np.float32)
             if inside.area:
                 inside.within(window).cut(values)[...] = self.read(inside, bands)
             return values

@@ -80,7 +80,7 @@ def _require_finer(affine: Array, cube: Raster, guide: Raster) -> None:
 
 
 def _parallel(cube: Raster, guide: Raster, affine: Array, notes: list[str]) -> Alignment:
-    step, origin = np.diag(affine).round(12).tolist(), affine[:, 2].round(7).tolist()
+    step, origin = [round(float(size), 12) for size in np.diag(affine)], [round(float(at), 7) for at in affine[:, 2]]
     placement = Placement(*guide.extent.shape, (step[0], step[1]), (origin[0], origin[1]))
     needed = placement.under(placement.extent).grown(_CONTEXT) & cube.extent
     source = views.cropped(cube, needed)

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from ..arrays import Array, Mask
-from ..quality.metrics import spectral_angles
+from ..quality.passes import spectral_angles
 from ..statistics import mean_of_known
 from ..superres.sensor import Sensor
 

@@ -55,7 +55,7 @@ class Fusion:
         sensor = self.geometry.sensor(tile.window, fine)
         cube, (guide, guide_valid) = self.components(tile.values), self.guide.read(fine)
         seen = sensor.shrink(guide)
-        details = pair_details(relation.high_pass(cube), tile.valid.any(axis=0), guide, guide_valid, sensor.shrink)
+        details = pair_details(relation.high_pass(cube), tile.pixels, guide, guide_valid, sensor.shrink)
         trust = details.trust(self.explanation)
         trusted = sensor.linear(trust) * guide_valid
 

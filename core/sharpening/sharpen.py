@@ -143,7 +143,7 @@ def _samples(scene: Scene, guide: Guide, components: Components, geometry: Geome
         sample = Sample(
             window,
             relation.high_pass(components(tile.values)),
-            tile.valid.any(axis=0) & covered,
+            tile.pixels & covered,
             fine,
             *guide.read(fine),
         )
@@ -171,7 +171,7 @@ def _assessed(restorer: Restorer, sample: Tile, guide: Guide, geometry: Geometry
     intensity = guide.raster.read(tile.target, guide.bands).mean(axis=0)
     return assess(
         tile.values,
-        np.asarray(tile.valid.any(axis=0)),
+        tile.pixels,
         restorer.restore(tile),
         intensity,
         geometry.sensor(window, tile.target),

@@ -35,7 +35,7 @@ class Components:
         """The mean distance between the components of neighbouring pixels."""
         steps = [np.zeros(1)]
         for chip in scene.chips:
-            images, valid = self(chip.values), chip.valid.any(axis=0)
+            images, valid = self(chip.values), chip.pixels
             steps += [np.linalg.norm(np.diff(images, axis=1), axis=0)[valid[1:] & valid[:-1]]]
             steps += [np.linalg.norm(np.diff(images, axis=2), axis=0)[valid[:, 1:] & valid[:, :-1]]]
         return float(np.concatenate(steps).mean())

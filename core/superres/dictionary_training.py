@@ -45,8 +45,7 @@ def sample_patches(scene: Scene, count: int, rng: np.random.Generator) -> Array:
     """Up to `count` patches from any band, less their means. None is flat or holds a masked value."""
     if not scene.count:
         return np.empty((0, PATCH**2), np.float32)
-    scaling, found = Scaling.robust(scene.spectra), []
-    places = []
+    scaling, found, places = Scaling.robust(scene.spectra), [], []
     for chip in scene.chips:
         checkpoint()
         whole = ndimage.minimum_filter(
@@ -66,7 +65,8 @@ def sample_patches(scene: Scene, count: int, rng: np.random.Generator) -> Array:
 
 def train_on(rasters: Sequence[Raster], training: DictionaryTraining, run: Run) -> Dictionary:
     """Each raster gives an equal share of the patches, as far as it has them."""
-    rng, shares = np.random.default_rng(training.seed), [np.empty((0, PATCH**2), np.float32)]
+    rng = np.random.default_rng(training.seed)
+    shares: list[Array] = [np.empty((0, PATCH**2), np.float32)]
     with (run := replace(run, scheduler=None)).active():
         for done, raster in enumerate(sorted(rasters, key=lambda raster: raster.profile.size)):
             wanted = (training.patches - sum(map(len, shares))) // (len(rasters) - done)

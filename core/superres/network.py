@@ -17,12 +17,13 @@ from ..arrays import Array
 from ..compiled import kernel
 from ..loops import set_scaled
 from ..npz import RESOURCES, read_arrays
+from ..statistics import mix_last
 from ..tiling.progress import checkpoint
 from .sensor import Blur
 
 FORMAT_VERSION = 1
 SCALES = (2, 3, 4)
-REACH = 8  # coarse pixels, past which an input's effect is negligible
+REACH = 10  # coarse pixels, past which an input's effect is negligible
 IMAGES = 30  # coarse images that it holds for each component
 _CHUNK = 768  # pixels whose patches stay in the cache
 
@@ -61,17 +62,13 @@ def _framed(image: Array, gate: Array | float = 1.0) -> Array:
     return padded
 
 
-def _pointwise(image: Array, matrix: Array) -> Array:
-    return (image.reshape(-1, len(matrix)) @ matrix).reshape(*image.shape[:2], -1)
-
-
 @dataclass(frozen=True, eq=False)
 class _Stage:
     weights: dict[str, Array]
 
     def _layer(self, name: str, image: Array) -> Array:
         matrix = self.weights[f"{name}.weight"]
-        result = _pointwise(image, matrix) if len(matrix) == image.shape[2] else _convolve(_framed(image), matrix)
+        result = mix_last(image, matrix) if len(matrix) == image.shape[2] else _convolve(_framed(image), matrix)
         result += self.weights[f"{name}.bias"]
         return result
 
@@ -79,7 +76,7 @@ class _Stage:
         """Filter each component's `features` in place, and give the new `structure`."""
         products, energy = np.zeros_like(features[0]), np.full(features[0].shape[:2], 1e-6, np.float32)
         for own in features:
-            partner = _pointwise(own, self.weights["partner.weight"])
+            partner = mix_last(own, self.weights["partner.weight"])
             partner *= own
             products += partner
             energy += np.einsum("ijk,ijk->ij", own, own) / own.shape[2]

@@ -37,7 +37,7 @@ def _sensor_noise(scene: Scene, scaling: Scaling, covariance: Array, pixels: int
     predictor, sigma = regression(covariance, pixels)
     finest, steps = [], []
     for chip in sorted(scene.chips, key=lambda chip: -np.count_nonzero(chip.valid[0]))[:2]:
-        images = np.where(chip.valid.any(axis=0), scaling.apply(chip.values), np.float32(np.nan))
+        images = np.where(chip.pixels, scaling.apply(chip.values), np.float32(np.nan))
         sparse = 1 + int((images[0].size / 2000) ** 0.5)
         down = ndimage.correlate1d(images, _FINEST, 1, mode="constant", cval=np.nan)[:, 2::sparse]
         finest.append(
@@ -104,5 +104,5 @@ def guarded(restorer: Restorer, scene: Scene, optics: Optics) -> Restorer:
         axes[:, :rank].astype(np.float32),
     )
     images = [np.moveaxis(mix(axes.T, whitening.apply(chip.values)), 0, 2) for chip in scene.chips[:4]]
-    masks = [chip.valid.any(axis=0) for chip in scene.chips[:4]]
+    masks = [chip.pixels for chip in scene.chips[:4]]
     return NoiseGuard(restorer, optics, whitening, axes, SpatialFilter.quick(Training(images, masks), scene.run))

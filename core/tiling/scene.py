@@ -118,7 +118,7 @@ class Scene:
         """`spectra` with each masked value filled from its nearest neighbour."""
         if np.isfinite(self.spectra).all():
             return self.spectra
-        return np.hstack([chip.values[:, chip.valid.any(axis=0)] for chip in self.chips])
+        return np.hstack([chip.values[:, chip.pixels] for chip in self.chips])
 
     def pieces(self) -> list[Tile]:
         """The chips, with a single one cut in four so that threads can share it."""

@@ -24,11 +24,10 @@ class Tile:
     window: Window
     target: Window
 
-    @classmethod
-    def whole(cls, values: Array, scale: int = 1) -> Tile:
-        """A tile of a complete cube with no masks."""
-        window = Window(0, 0, *values.shape[1:])
-        return cls(values, np.ones(values.shape, bool), window, window.scaled(scale))
+    @property
+    def pixels(self) -> Mask:
+        """The pixels that have a value in any band."""
+        return np.asarray(self.valid.any(axis=0))
 
     def crop(self, result: Array, scale: int = 1) -> Array:
         """The target's part of a result that covers the whole window, `scale` times finer."""

@@ -45,7 +45,7 @@ class _Unmixer:
         unit = np.abs(self.endmembers).max()
         misfit = (spectra - self.endmembers @ shares) / unit * valid
         error = unit * np.sqrt(np.einsum("ij,ij->j", misfit, misfit) / np.maximum(valid.sum(axis=0), 1))
-        return [maps_block(maps.reshape(-1, *tile.target.shape), tile.valid.any(axis=0)) for maps in (shares, error)]
+        return [maps_block(maps.reshape(-1, *tile.target.shape), tile.pixels) for maps in (shares, error)]
 
 
 def unmix_raster(source: Raster, count: int | None, output: Path | None, residual: Path | None, run: Run) -> Unmixing:

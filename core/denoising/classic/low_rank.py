@@ -57,7 +57,8 @@ def godec(matrix: Array, rank: int, sparse_share: float, iterations: int = 8) ->
     low_rank = randomised_truncation(matrix, rank)
     for _ in range(iterations if sparse_share else 0):
         sizes = np.abs(matrix - low_rank)
-        threshold = np.quantile(sizes.ravel()[:: 1 + 2 * (sizes.size // 8000)], 1 - sparse_share)
+        kept = round((1 - sparse_share) * sizes.size) - 1
+        threshold = np.partition(sizes.ravel(), kept)[kept]
         low_rank = randomised_truncation(np.where(sizes > threshold, low_rank, matrix), rank)
     return low_rank
 

@@ -25,9 +25,9 @@ class Mnf:
     def learn(cls, scene: Scene, count: int | None) -> Mnf:
         """The noise is taken from differences of neighbours, as ENVI does. With no `count`, all above it are kept."""
         scaling = Scaling(scene.filled_spectra.mean(axis=1, dtype=float), Scaling.robust(scene.spectra).span)
-        differences = [np.zeros((scene.count, 1), np.float32)]
+        differences: list[Array] = [np.zeros((scene.count, 1), np.float32)]
         for chip in scene.chips:
-            values, valid = scaling.apply(chip.values), chip.valid.any(axis=0)
+            values, valid = scaling.apply(chip.values), chip.pixels
             differences += [
                 np.diff(values, axis=1)[:, valid[1:] & valid[:-1]],
                 np.diff(values, axis=2)[:, valid[:, 1:] & valid[:, :-1]],

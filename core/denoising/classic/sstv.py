@@ -46,7 +46,7 @@ def total_variation(
     waves = np.ix_(
         *(2 * share * np.sin(np.pi * np.arange(size) / (2 * size)) for share, size in zip(weights, cube.shape))
     )
-    response = (1 / (data_penalty + penalty * sum(wave**2 for wave in waves))).astype(np.float32)
+    response = np.asarray(1 / (data_penalty + penalty * sum(wave**2 for wave in waves)), np.float32)
     slopes, slope_multiplier = np.zeros((2, 3, *cube.shape), np.float32)
     goal, data_multiplier = cube, np.zeros_like(cube)
     for _ in range(iterations):

@@ -18,7 +18,7 @@ def test_rpca_recovers_a_planted_matrix_exactly():
 
 
 def test_godec_separates_low_rank_sparse_and_noise():
-    assert rmse(godec(with_noise(LOW_RANK + SPARSE, 0.1), 3, 0.07, iterations=15), LOW_RANK) < 0.035
+    assert rmse(godec(with_noise(LOW_RANK + SPARSE, 0.1), 3, np.mean(SPARSE != 0), iterations=15), LOW_RANK) < 0.035
 
 
 def test_the_randomised_truncation_is_nearly_the_best():
