@@ -65,7 +65,7 @@ def spatial_sigma(images: Sequence[Array]) -> Array:
     order = np.add.outer(np.arange(_PATCH), np.arange(_PATCH)).ravel()
     cosines = fft.dct(np.eye(_PATCH, dtype=np.float32), axis=0, norm="ortho")
     usable = [cube for cube in images if min(cube.shape[1:]) >= _PATCH]
-    step = 1 + int((sum(cube[0].size for cube in usable) / 8000) ** 0.5)
+    step = 1 + int((sum(cube[0].size for cube in usable) / 4000) ** 0.5)
     sigma = np.full(count, np.inf)
     for band in range(count if usable else 0):
         patches = np.vstack([_patches(cube[band], step) for cube in usable])
@@ -85,7 +85,7 @@ def spatial_bound(images: Sequence[Array]) -> Array:
     """A bound on each band's σ, for bands too few to predict all of each other's signal. NaN is left out."""
     spectra = np.hstack([cube.reshape(len(cube), -1) for cube in images])
     complete = thinned(spectra[:, np.isfinite(spectra).all(axis=0)], 16_000)
-    if complete.shape[1] < LEAST_PIXELS:
+    if len(spectra) == 1 or complete.shape[1] < LEAST_PIXELS:
         return spatial_sigma(images)
     predictor = regression(covariance_of(complete), complete.shape[1])[0]
     return np.minimum(spatial_sigma(images), spatial_sigma([mix(predictor, cube) for cube in images]))

@@ -9,7 +9,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from ..arrays import Array
 from ..denoising.noise_level import FEW_BANDS, NOISE_FLOOR, regression, robust_sigma, spatial_bound
@@ -24,33 +23,44 @@ from .sensor import Optics
 
 _FINEST = np.array([1, -4, 6, -4, 1], np.float32) / np.float32(70**0.5)
 _LEAST_PIXELS = 100
-_NEGLIGIBLE = 0.03  # of the difference between neighbouring pixels
+_NEGLIGIBLE = 0.03  # of the RMS difference between neighbouring pixels
 _LARGEST_NOISE = 2.5  # σ: whatever the filters remove beyond this is rare signal, and stays
 _KEPT = 0.5  # of the noise. Enlarging is no denoising, and faint features may hide in it.
 
 
-def _sensor_noise(scene: Scene, scaling: Scaling, covariance: Array, pixels: int) -> tuple[Array, Array]:
-    """Each scaled band's σ of white noise, and its typical difference between neighbours.
+def _finest_detail(chips: list[Tile], scaling: Scaling) -> tuple[Array, Array]:
+    """At about 2,000 places: each scaled band's finest detail, and its differences between neighbours."""
+    finest, steps = [], []
+    for chip in chips:
+        images = np.where(chip.pixels, scaling.apply(chip.values), np.float32(np.nan))
+        step = 1 + int((chip.window.area * len(chips) / 2000) ** 0.5)
+        rows, columns = (np.arange(0, size - len(_FINEST) + 1, step) for size in chip.window.shape)
+        down = np.sum([weight * images[:, rows + tap] for tap, weight in enumerate(_FINEST)], axis=0)
+        finest.append(np.sum([weight * down[..., columns + tap] for tap, weight in enumerate(_FINEST)], axis=0))
+        steps.append(images[:, rows[:, None], columns + 1] - images[:, rows[:, None], columns])
+    detail, differences = (np.hstack([part.reshape(len(part), -1) for part in parts]) for parts in (finest, steps))
+    return detail, differences
+
+
+def _sensor_noise(scene: Scene, scaling: Scaling, covariance: Array, pixels: int) -> Array | None:
+    """Each scaled band's σ of white noise, or None if it is negligible.
 
     Whatever went through the blur has next to nothing at the finest detail, so what is there came after it.
     """
+    detail, differences = _finest_detail(sorted(scene.chips, key=lambda chip: -chip.pixels.sum())[:2], scaling)
+    contrast = np.sqrt(
+        np.nansum(differences.clip(-1, 1) ** 2, axis=1) / np.maximum(np.isfinite(differences).sum(axis=1), 1)
+    )
+
+    def matters(sigma: Array) -> bool:
+        return bool(np.mean(sigma > np.maximum(_NEGLIGIBLE * contrast, 2 * NOISE_FLOOR)) > 0.25)
+
     predictor, sigma = regression(covariance, pixels)
-    finest, steps = [], []
-    for chip in sorted(scene.chips, key=lambda chip: -np.count_nonzero(chip.valid[0]))[:2]:
-        images = np.where(chip.pixels, scaling.apply(chip.values), np.float32(np.nan))
-        sparse = 1 + int((images[0].size / 2000) ** 0.5)
-        down = ndimage.correlate1d(images, _FINEST, 1, mode="constant", cval=np.nan)[:, 2::sparse]
-        finest.append(
-            ndimage.correlate1d(down, _FINEST, 2, mode="constant", cval=np.nan)[..., 2::sparse].reshape(scene.count, -1)
-        )
-        steps.append(np.diff(images[:, ::sparse], axis=2)[..., ::sparse].reshape(scene.count, -1))
-    detail = np.hstack(finest)
     sigma = np.minimum.reduce([sigma, robust_sigma(detail), robust_sigma(predictor @ detail)])
-    if scene.count <= FEW_BANDS:
-        sigma = np.minimum(
-            sigma, spatial_bound([np.where(chip.valid, scaling.apply(chip.values), np.nan) for chip in scene.chips])
-        )
-    return np.maximum(sigma, NOISE_FLOOR), np.maximum(robust_sigma(np.hstack(steps)), 2 * NOISE_FLOOR / _NEGLIGIBLE)
+    if scene.count <= FEW_BANDS and matters(sigma):
+        images = [np.where(chip.valid, scaling.apply(chip.values), np.nan) for chip in scene.chips]
+        sigma = np.minimum(sigma, spatial_bound(images))
+    return np.maximum(sigma, NOISE_FLOOR) if matters(sigma) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +103,8 @@ def guarded(restorer: Restorer, scene: Scene, optics: Optics) -> Restorer:
         return restorer
     scaled = scaling.apply(sample).clip(-4, 5)
     covariance = covariance_of(scaled)
-    sigma, steps = _sensor_noise(scene, scaling, covariance, pixels)
-    if np.quantile(sigma / steps, 0.75) < _NEGLIGIBLE:
+    sigma = _sensor_noise(scene, scaling, covariance, pixels)
+    if sigma is None:
         return restorer
     scene.log(f"The input has noise of {np.median(sigma):.2%} of the range in the median band. It is not sharpened.")
     variances, axes = principal_axes(covariance / np.outer(sigma, sigma))
