@@ -24,7 +24,7 @@ from .enlarging import Enlarging
 from .frames import Frame
 
 # The paper's frames are the input and its blurs of σ 0.1, 0.2 and 0.5. Sampled on the pixel grid, the first
-# two blurs move less than 1e-5 of a value, so the input stands in for them.
+# two blurs move about 1e-5 of a value, so the input stands in for them.
 _MADE_BLUR, _MADE_ORDER = 0.5, (0, 0, 0, 1)
 _MOST_RATIO = 4.0  # a patch with next to no high-frequency pixel has no bound on its metric
 
