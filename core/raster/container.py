@@ -19,7 +19,7 @@ from . import envi, spectral
 from .gdal_calls import required, text
 from .grid import Grid, crs_of_epsg
 from .profile import Band, Profile
-from .raster import Packing, Raster
+from .raster import Packing, Raster, complex_refusal
 
 DRIVERS = ("netCDF", "HDF5", "HDF5Image")
 _SUBDATASET = re.compile(r'(?:NETCDF|HDF5):"?(.+?)"?:/*([^:]+)$', re.I)
@@ -202,7 +202,7 @@ def open_container(path: str, wanted: str | None, driver: str) -> Raster | None:
     require_within_limits(name, rows, columns, count)
     code = cube.GetDataType().GetNumericDataType()
     if gdal.DataTypeIsComplex(code):
-        raise InputError(f"{name} holds complex values. Convert them to amplitude first.")
+        raise complex_refusal(name)
     grid, warnings = _grid(cube, arrays, axes), []
     if not grid.transform and "geotransform" in _attributes(root):
         outcome = "is placed by control points" if grid.control_points else "has no georeferencing"

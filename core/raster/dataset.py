@@ -18,7 +18,7 @@ from . import envi, envi_header, spectral
 from .gdal_calls import metadata, read_small_file, required, size_of, text
 from .grid import Grid
 from .profile import Band, Profile
-from .raster import Packing, Raster
+from .raster import Packing, Raster, complex_refusal
 
 _WEB_DRIVERS = ("WMS", "WMTS", "WCS", "OGCAPI")
 _COLOURS = ("Red", "Green", "Blue", "Alpha")
@@ -82,7 +82,7 @@ def _refuse_unsuited(dataset: Any, name: str) -> None:
     for number in range(1, dataset.RasterCount + 1):
         band = dataset.GetRasterBand(number)
         if gdal.DataTypeIsComplex(band.DataType):
-            raise InputError(f"{name} holds complex values. Convert them to amplitude first.")
+            raise complex_refusal(name)
         if band.GetColorTable() is not None or band.GetCategoryNames():
             raise InputError(f"{name} is a palette or class raster: its values are labels, not measurements.")
 

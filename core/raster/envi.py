@@ -23,7 +23,7 @@ from . import envi_header, spectral
 from .gdal_calls import memory_folder, opened, read_bytes, read_small_file, required, size_of
 from .grid import Grid
 from .profile import Band, Profile
-from .raster import Packing, Raster
+from .raster import Packing, Raster, complex_refusal
 
 EXTENSIONS = (".bsq", ".img", ".dat", ".bil", ".bip", ".raw", ".bin", ".envi")
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
@@ -155,7 +155,7 @@ def _storage(path: str, header: _Header) -> RawStorage:
     code, order = header.whole("data type", 1), header.whole("byte order", 0, 0)
     interleave = header.word("interleave", "bsq" if count == 1 else "")
     if code in _COMPLEX_TYPES:
-        raise InputError(f"{name} holds complex values. Convert them to amplitude first.")
+        raise complex_refusal(name)
     for key, is_known in (
         ("data type", code in _TYPES),
         ("byte order", order <= 1),

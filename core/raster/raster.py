@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Protocol
@@ -18,6 +19,10 @@ from .grid import Grid
 from .profile import Band, Profile, can_hold
 
 _FILL = 1e30  # larger values are some program's fill, and would overflow any sum
+
+
+def complex_refusal(name: str) -> InputError:
+    return InputError(f"{name} holds complex values. Convert them to amplitude first.")
 
 
 class Packing(Enum):
@@ -97,10 +102,14 @@ class Raster:
         profile = self.profile.with_nodata(nodata) if self.profile.nodata is None else self.profile
         return replace(self, profile=profile, declared_nodata=nodata)
 
+    def reading(self) -> AbstractContextManager[None]:
+        """A block in which a failure of `storage` becomes a message that names this raster."""
+        return checked(f"{self.name} cannot be read, and may be truncated or damaged")
+
     def read_stored(self, window: Window, bands: Sequence[int]) -> tuple[Array, Mask]:
         """The values as the file holds them, and which of them are valid."""
         alphas = [index for index, band in enumerate(self.profile.bands) if band.is_alpha]
-        with checked(f"{self.name} cannot be read, and may be truncated or damaged"):
+        with self.reading():
             stored, mask = self.storage.read(window, bands)
             opaque = self.storage.read(window, alphas)[0].all(axis=0) if alphas else None
         valid = np.ones(stored.shape, bool)

@@ -46,7 +46,7 @@ def unpacked(raster: Raster, run: Run, beside: Path | None = None) -> Iterator[R
 
         def copy(piece: tuple[Window, Sequence[int]]) -> None:
             window, bands = piece
-            with checked(f"{raster.name} cannot be read, and may be truncated or damaged"):
+            with raster.reading():
                 stored = raster.storage.read(window, bands)[0]
             with checked("A temporary file cannot be written", OutputError), path.open("r+b") as file:
                 for band, image in zip(bands, stored):
