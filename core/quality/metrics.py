@@ -21,7 +21,7 @@ from ..statistics import nan_mean
 from ..table import Table
 from ..tiling.plan import Footprint, Plan, plan_tiles
 from ..tiling.provenance import provenance
-from ..tiling.restoring import write_all
+from ..tiling.restoring import start_all, write_all
 from ..tiling.run import Run
 from ..tiling.unpacking import unpacked
 from ..window import Placement
@@ -167,6 +167,7 @@ def _measure_similarities(
             angle_count += np.count_nonzero(np.isfinite(tile.angles))
             yield [Block(tile.angles[None])]
 
+    start_all(angle_outputs, plan)
     write_all(angle_outputs, plan, angle_blocks())
     return _Similarities(
         band_ssim=ssim_sums / ssim_counts,

@@ -16,10 +16,14 @@ _RELATIVE_STEP_OFF_NODATA = 2e-6
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Stored `values` to write, as bands × rows × columns, and the pixels `shown` by any mask band."""
+    """Stored `values` to write, as bands × rows × columns, and the pixels `shown` by any mask band.
+
+    Once they are compressed for a file, `values` is empty, and `compressed` lists each band's pieces in reading order.
+    """
 
     values: Array
     shown: Mask | None = None
+    compressed: list[list[bytes]] | None = None
 
 
 def _storable_range(dtype: np.dtype[Any], working_dtype: np.dtype[Any]) -> tuple[Any, Any]:

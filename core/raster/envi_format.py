@@ -62,6 +62,10 @@ class Envi:
         if np.abs(replace(kept, crs="").locate_on(grid, grid.corners()) - grid.corners()).max() > 0.01:
             raise OutputError("An ENVI header cannot describe this sheared or mirrored grid. Write a GeoTIFF.")
 
+    def takes_compressed_blocks(self, profile: Profile) -> bool:
+        """Return False, since ENVI files are not compressed."""
+        return False
+
     def create(self, folder: Path, profile: Profile, block: int, threads: int) -> Any:
         """Create the dataset in `folder`, with the interleave that the output's extension names."""
         interleave = self.files["partial.img"].suffix.upper()[1:]

@@ -18,15 +18,12 @@ from .envi_format import Envi
 from .gdal_calls import memory_folder
 from .grid import Grid
 from .profile import NANOMETRES_IN, Band, Profile
+from .tiff_blocks import predictor_for
 
 # The file has this name until it is published.
 _STAGED_NAME = "partial.tif"
 # A cloud-optimised file is copied from a plain one, which has this name meanwhile.
 _PLAIN_NAME = "plain.tif"
-# These are TIFF's codes for what is done to the values before they are compressed.
-_NO_PREDICTOR = 1
-_DIFFERENCING_PREDICTOR = 2
-_FLOATING_POINT_PREDICTOR = 3
 # DEFLATE's level, from 1 to 9. Higher makes smaller files, more slowly.
 _DEFLATE_LEVEL = 1
 
@@ -72,13 +69,6 @@ def _write_band_metadata(handle: Any, band: Band) -> None:
         handle.SetColorInterpretation(getattr(gdal, f"GCI_{band.colour}Band"))
 
 
-def _predictor(profile: Profile) -> int:
-    """Choose TIFF's predictor for the data type."""
-    if profile.dtype.kind == "f":
-        return _FLOATING_POINT_PREDICTOR
-    return _NO_PREDICTOR if profile.dtype.name in ("int64", "uint64") else _DIFFERENCING_PREDICTOR
-
-
 def _usual_options(profile: Profile, chosen: Mapping[str, str]) -> dict[str, object]:
     """Return the creation options of every GeoTIFF, without those that may not suit the user's `chosen` ones."""
     options: dict[str, object] = {
@@ -91,7 +81,7 @@ def _usual_options(profile: Profile, chosen: Mapping[str, str]) -> dict[str, obj
     # These two suit DEFLATE, and may not suit a compression that the user chose.
     if "COMPRESS" not in chosen:
         options["ZLEVEL"] = _DEFLATE_LEVEL
-        options["PREDICTOR"] = _predictor(profile)
+        options["PREDICTOR"] = predictor_for(profile.dtype)
     return options
 
 
@@ -113,6 +103,10 @@ class GeoTiff:
     def fit(self, profile: Profile) -> Profile:
         """Return the nearest profile that a GeoTIFF can hold."""
         return writable(profile)
+
+    def takes_compressed_blocks(self, profile: Profile) -> bool:
+        """Tell whether the file has the one layout that `tiff_blocks` can fill."""
+        return not self._creation_options and not profile.has_mask
 
     def create(self, folder: Path, profile: Profile, block: int, threads: int) -> Any:
         """Create the dataset in `folder`, with square blocks of `block` pixels that `threads` threads compress."""

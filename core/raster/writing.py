@@ -16,6 +16,7 @@ from ..errors import OutputError
 from ..limits import require_within_limits
 from ..window import Window
 from . import swath
+from .dataset_writer import DatasetWriter, covers_whole_blocks
 from .encoding import Block
 from .formats import format_for
 from .gdal_calls import checked
@@ -23,15 +24,12 @@ from .profile import Profile
 from .raster import MemoryStorage, Raster
 from .replacing import replace_together, require_replaceable
 from .staging import OnDisk, absolute, require_distinct, require_room, staging_folder
+from .tiff_blocks import BlockFile, Compressor
 
 # Files with these endings describe a raster, and are stale once it is replaced.
 _SIDECARS = (".aux.xml", ".ovr", ".msk")
 # A swath's geolocation arrays have this name until they are published.
 _GEOLOCATION = "geolocation.tif"
-# The bytes that are written between flushes. Higher flushes less often, and lets GDAL's cache grow.
-_BYTES_PER_FLUSH = 2**25
-# GDAL's mask bands hold this value at valid pixels.
-_MASK_VALID = 255
 
 
 @dataclass(frozen=True)
@@ -49,6 +47,7 @@ class MemoryOutput:
     """A result that stays in memory."""
 
     files: Sequence[Path] = ()
+    compressor = Compressor()
 
     def __init__(self, profile: Profile) -> None:
         self.change_profile(profile)
@@ -92,7 +91,7 @@ class FileOutput:
             self._destinations[_GEOLOCATION] = Path(f"{self.path}{swath.SIDECAR_ENDING}")
         self.files: Sequence[Path] = list(self._destinations.values())
         self.stale_files = [Path(f"{self.path}{ending}") for ending in _SIDECARS]
-        self._dataset: Any = None
+        self._writer: DatasetWriter | BlockFile | None = None
         with self._checked():
             self.profile = self._format.fit(profile)
 
@@ -121,54 +120,47 @@ class FileOutput:
             self.profile = self._format.fit(profile)
         self._require_room()
 
-    def start(self, block: int, threads: int) -> None:
-        """Create the file, with square blocks of `block` pixels."""
+    def start(self, block: int, threads: int, windows: Sequence[Window] = ()) -> None:
+        """Create the file, with square blocks of `block` pixels. Naming all `windows` in advance makes it quicker."""
+        extent = self.profile.grid.extent
+        is_aligned = bool(windows) and all(covers_whole_blocks(each, (block, block), extent) for each in windows)
         with self._checked():
-            self._dataset = self._format.create(self.folder, self.profile, block, threads)
-            geolocation = self.profile.grid.geolocation
-            if geolocation:
-                swath.write_arrays(geolocation, self.folder / _GEOLOCATION)
-                published_path = self._destinations[_GEOLOCATION].as_posix()
-                self._dataset.SetMetadata(swath.domain_of(geolocation, published_path), "GEOLOCATION")
-        self._block_shape = (block, block)
-        self._bands_share_blocks = False
-        # Creation options can change how a compressed file is laid out.
-        if self._dataset.GetMetadataItem("COMPRESSION", "IMAGE_STRUCTURE") is not None:
-            block_columns, block_rows = self._dataset.GetRasterBand(1).GetBlockSize()
-            self._block_shape = (block_rows, block_columns)
-            self._bands_share_blocks = self._dataset.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE") == "PIXEL"
+            self._writer = DatasetWriter(self._create(block, threads), block)
+        if is_aligned and self._format.takes_compressed_blocks(self.profile):
+            self._close_writer()
+            with self._checked():
+                self._writer = BlockFile(self.folder / next(iter(self._destinations)), extent, block)
 
-    def _covers_whole_blocks(self, window: Window) -> bool:
-        """Tell whether each edge of `window` lies on an edge of the file's blocks, or of the raster."""
-        return all(
-            lines.start % block_side == 0 and (lines.stop % block_side == 0 or lines.stop == length)
-            for lines, block_side, length in zip(window.slices, self._block_shape, self.profile.grid.extent.shape)
-        )
+    def _create(self, block: int, threads: int) -> Any:
+        """Return the new dataset, with all its metadata."""
+        dataset = self._format.create(self.folder, self.profile, block, threads)
+        if geolocation := self.profile.grid.geolocation:
+            swath.write_arrays(geolocation, self.folder / _GEOLOCATION)
+            published_path = self._destinations[_GEOLOCATION].as_posix()
+            dataset.SetMetadata(swath.domain_of(geolocation, published_path), "GEOLOCATION")
+        return dataset
+
+    @property
+    def compressor(self) -> Compressor:
+        """What does the costly part of `write` ahead of it, on any thread or in another process."""
+        return self._writer.compressor if isinstance(self._writer, BlockFile) else Compressor()
 
     def write(self, window: Window, block: Block) -> None:
-        """Write a block's values, and its mask if it has one, into `window`."""
-        # Flushing keeps GDAL's cache small, but a file block that is only partly written must stay there.
-        may_flush = self._covers_whole_blocks(window)
-        if self._bands_share_blocks:
-            bands_per_flush = len(block.values)
-        else:
-            bands_per_flush = max(1, _BYTES_PER_FLUSH // block.values[0].nbytes)
+        """Write a block into `window`, whether or not the `compressor` has seen it."""
+        if self._writer is None:
+            raise RuntimeError("The output was not started.")
         with self._checked():
-            if block.shown is not None:
-                mask_band = self._dataset.GetRasterBand(1).GetMaskBand()
-                mask_band.WriteArray(block.shown.astype(np.uint8) * _MASK_VALID, window.column, window.row)
-            for number, image in enumerate(block.values, 1):
-                self._dataset.GetRasterBand(number).WriteArray(image, window.column, window.row)
-                if may_flush and number % bands_per_flush == 0:
-                    self._dataset.FlushCache()
-            if may_flush:
-                self._dataset.FlushCache()
+            self._writer.write(window, block)
+
+    def _close_writer(self) -> None:
+        writer, self._writer = self._writer, None
+        if writer:
+            with self._checked():
+                writer.close()
 
     def close(self, is_cancelled: Callable[[], bool]) -> None:
         """Close the staged file, and let its format complete it."""
-        with self._checked():
-            self._dataset.FlushCache()
-            self._dataset = None
+        self._close_writer()
         with self._checked():
             self._format.finish(self.folder, self.profile, is_cancelled)
 
@@ -184,8 +176,8 @@ class FileOutput:
 
     def _discard(self) -> None:
         """Close the staged file, if it is still open, and ignore any failure to write it."""
-        with suppress(OutputError), self._checked():
-            self._dataset = None
+        with suppress(OutputError):
+            self._close_writer()
 
 
 Output = Union[MemoryOutput, FileOutput]

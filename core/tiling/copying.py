@@ -13,11 +13,12 @@ from ..raster.opening import Path, open_raster
 from ..raster.profile import Profile
 from ..raster.raster import Packing, Raster
 from ..raster.staging import OnDisk, absolute, require_distinct, staging_folder
+from ..raster.tiff_blocks import Compressor
 from ..raster.writing import Destination, FileOutput, publishing
 from ..window import Placement, Window
 from .method import Method
 from .plan import BYTES_PER_MB, Footprint, Plan, plan_tiles
-from .restoring import restore_to_file, write_all
+from .restoring import restore_to_file, start_all, write_all
 from .run import Run
 from .unpacking import unpacked
 
@@ -56,6 +57,7 @@ class _CopyJob:
 
     source: Raster
     profile: Profile
+    compress: Compressor
 
     def __call__(self, window: Window) -> list[Block]:
         stored, valid = self.source.read_as_declared(window, range(len(self.profile.bands)))
@@ -65,7 +67,7 @@ class _CopyJob:
             if band.nodata != self.profile.nodata and not band.is_alpha:
                 encoding.step_off_nodata(image, image, self.profile.nodata)
         masks = {index: is_valid for index, is_valid in enumerate(valid) if not is_valid.all()}
-        return [encoding.masked(stored, masks, self.profile)]
+        return [self.compress(encoding.masked(stored, masks, self.profile))]
 
 
 def write_copies(copies: Sequence[Copy], inputs: Sequence[OnDisk], run: Run) -> None:
@@ -93,7 +95,8 @@ def _write_copy(copy: Copy, output: FileOutput, run: Run) -> None:
         source = copy.view_of(source)
         if plan is None:
             plan = plan_tiles(run, Placement(*source.extent.shape), Footprint(), len(source.profile.bands))
-        job = _CopyJob(source, output.profile)
+        (compressor,) = start_all([output], plan)
+        job = _CopyJob(source, output.profile, compressor)
         with closing(run.part(_UNPACKING_SHARE, 1).map_tiles(job, plan)) as blocks:
             write_all([output], plan, blocks)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -12,6 +13,7 @@ from ..raster import encoding
 from ..raster.encoding import Block
 from ..raster.fill import Flag
 from ..raster.profile import Profile
+from ..raster.tiff_blocks import Compressor
 from ..window import Window
 from .method import Layout, Restorer
 from .tile import Tile, make_tile
@@ -79,6 +81,8 @@ class RestoreJob:
         The output's profile.
     with_residual
         Whether to make the residual's window too.
+    compressors
+        What compresses the window for each output.
     """
 
     layout: Layout
@@ -86,6 +90,7 @@ class RestoreJob:
     restorer: Restorer | None
     profile: Profile
     with_residual: bool
+    compressors: Sequence[Compressor] = ()
 
     def __call__(self, target: Window) -> Restored:
         """Make the output window `target`."""
@@ -98,7 +103,8 @@ class RestoreJob:
                 self._keep_undeclared(undeclared, tile, output)
                 flags = undeclared.flags
         self._copy_other_bands(target, output)
-        return Restored(output.masked_blocks(self.profile), flags)
+        blocks = output.masked_blocks(self.profile)
+        return Restored([compress(block) for compress, block in zip(self.compressors, blocks)], flags)
 
     def _read(self, target: Window, margin: int) -> tuple[Tile, _Undeclared | None]:
         """Read the tile under `target`, and also return the fills and flags that are masked in it, if any."""

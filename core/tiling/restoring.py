@@ -12,6 +12,7 @@ from ..raster.opening import Path
 from ..raster.profile import Profile
 from ..raster.raster import Raster
 from ..raster.staging import OnDisk
+from ..raster.tiff_blocks import Compressor
 from ..raster.writing import FileOutput, MemoryOutput, Output, publishing
 from .fill_warnings import flag_warning
 from .method import Layout, Method
@@ -26,11 +27,16 @@ from .unpacking import UNPACKING_SHARE, unpacked
 _RESIDUAL_COPIES = 2
 
 
-def write_all(outputs: Sequence[Output], plan: Plan, results: Iterable[Sequence[Block]]) -> None:
-    """Write each window's blocks, one to each output, as they come."""
+def start_all(outputs: Sequence[Output], plan: Plan) -> list[Compressor]:
+    """Create the outputs' files, and return what a job may use to compress its blocks for each."""
     for output in outputs:
         if isinstance(output, FileOutput):
-            output.start(plan.block_side, plan.workers)
+            output.start(plan.block_side, plan.workers, plan.windows)
+    return [output.compressor for output in outputs]
+
+
+def write_all(outputs: Sequence[Output], plan: Plan, results: Iterable[Sequence[Block]]) -> None:
+    """Write each window's blocks as they come, one to each of the started outputs."""
     for index, blocks in enumerate(results):
         for output, block in zip(outputs, blocks):
             output.write(plan.windows[index], block)
@@ -90,6 +96,7 @@ def _restore_into(
             job, plan, figures = _learn_and_plan(
                 method, replace(layout, source=source), result_output, run, with_residual=len(outputs) > 1
             )
+            job = replace(job, compressors=start_all(outputs, plan))
             with closing(run.part(method.learning_share, 1).map_tiles(job, plan)) as results:
                 write_all(outputs, plan, _warn_of_new_flags(results, job.layout.source, run))
     return figures

@@ -22,7 +22,7 @@ from ..statistics import along_bands
 from ..table import Table
 from ..tiling.plan import Footprint
 from ..tiling.provenance import provenance
-from ..tiling.restoring import write_all
+from ..tiling.restoring import start_all, write_all
 from ..tiling.run import Run
 from ..tiling.scene import Scene, TileJob
 from ..tiling.tile import Tile
@@ -90,6 +90,7 @@ def unmix_raster(
             publishing(outputs, [source], run.progress.is_cancelled),
             closing(tile_run.map_tiles(job, plan)) as results,
         ):
+            start_all(outputs, plan)
             write_all(outputs, plan, results)
 
     table = scene.table(dict(zip(names, endmembers.T)), {"ENDMEMBER_COUNT": endmember_count})

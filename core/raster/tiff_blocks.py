@@ -1,0 +1,156 @@
+"""Compressing a GeoTIFF's blocks, and adding them to a file that GDAL has made without any.
+
+GDAL takes no blocks that are compressed already. Going round it lets each tile be compressed by the thread or the Dask
+worker that restored it, and with a faster encoder. The file has square blocks, and keeps its bands apart.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+import struct
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ..arrays import Array
+from ..window import Window
+from .deflate import deflate
+from .encoding import Block
+
+# These are TIFF's codes for what is done to the values before they are compressed.
+_NO_PREDICTOR = 1
+_DIFFERENCING_PREDICTOR = 2
+_FLOATING_POINT_PREDICTOR = 3
+
+# These are the tags of the blocks' places and lengths, and the integer types that they may have.
+_TILE_OFFSETS = 324
+_TILE_BYTE_COUNTS = 325
+_INTEGER_TYPES = {3: np.uint16, 4: np.uint32, 16: np.uint64}
+_BIGTIFF_VERSION = 43
+
+
+def predictor_for(dtype: np.dtype[Any]) -> int:
+    """Choose TIFF's predictor for a data type."""
+    if dtype.kind == "f":
+        return _FLOATING_POINT_PREDICTOR
+    return _NO_PREDICTOR if dtype.name in ("int64", "uint64") else _DIFFERENCING_PREDICTOR
+
+
+def _byte_planes(lines: Array) -> Array:
+    """Return each line of floats as the highest bytes of all its values, then all the next ones, and so on."""
+    by_value = lines.view(np.uint8).reshape(*lines.shape, -1)
+    if sys.byteorder == "little":
+        by_value = by_value[..., ::-1]
+    return np.ascontiguousarray(by_value.swapaxes(1, 2)).reshape(len(lines), -1)
+
+
+def _predicted(lines: Array) -> Array:
+    """Return the contiguous `lines` of some blocks as the predictor for their type leaves them."""
+    predictor = predictor_for(lines.dtype)
+    if predictor == _NO_PREDICTOR:
+        return lines
+    if predictor == _FLOATING_POINT_PREDICTOR:
+        lines = _byte_planes(lines)
+    # One subtraction over all lines is quicker than one for each. The lines' first values are put right afterwards.
+    differences = np.empty_like(lines)
+    np.subtract(lines.ravel()[1:], lines.ravel()[:-1], out=differences.ravel()[1:])
+    differences[:, 0] = lines[:, 0]
+    return differences
+
+
+def _compress_image(image: Array, side: int) -> list[bytes]:
+    """Return the compressed blocks of one band of a window, in reading order."""
+    rows, columns = image.shape
+    if rows % side or columns % side:
+        image = np.pad(image, ((0, -rows % side), (0, -columns % side)))
+    blocks = np.ascontiguousarray(image.reshape(len(image) // side, side, -1, side).swapaxes(1, 2))
+    predicted = _predicted(blocks.reshape(-1, side))
+    return [deflate(block) for block in predicted.view(np.uint8).reshape(-1, side * side * image.itemsize)]
+
+
+@dataclass(frozen=True)
+class Compressor:
+    """Compresses windows for a `BlockFile` with blocks of this `side`. With no side, it leaves them to GDAL."""
+
+    side: int | None = None
+
+    def __call__(self, block: Block) -> Block:
+        """Return a window's values as the file takes them. The window starts at the corner of one of its blocks."""
+        if self.side is None or block.compressed is not None:
+            return block
+        return Block(np.empty(0), compressed=[_compress_image(image, self.side) for image in block.values])
+
+
+@dataclass(frozen=True)
+class _TagArray:
+    """Where the file holds a tag's values, and their type."""
+
+    position: int
+    dtype: np.dtype[Any]
+
+    def write(self, file: BinaryIO, first_index: int, values: Array) -> None:
+        """Overwrite some consecutive values."""
+        if values.max() > np.iinfo(self.dtype).max:
+            raise OSError("The file has grown too large for its kind of TIFF")
+        file.seek(self.position + first_index * self.dtype.itemsize)
+        file.write(values.astype(self.dtype).tobytes())
+
+
+def _find_tag_arrays(file: BinaryIO) -> dict[int, _TagArray]:
+    """Return the tags of the first image that hold integers, in a TIFF or BigTIFF of this computer's byte order."""
+
+    def read(layout: str) -> tuple[Any, ...]:
+        return struct.unpack(f"={layout}", file.read(struct.calcsize(f"={layout}")))
+
+    _, version = read("2sH")
+    is_big = version == _BIGTIFF_VERSION
+    (directory,) = read("4xQ" if is_big else "I")
+    file.seek(directory)
+    (entry_count,) = read("Q" if is_big else "H")
+    field_bytes = 8 if is_big else 4
+    arrays = {}
+    for _ in range(entry_count):
+        tag, type_code, count, position = read("HHQQ" if is_big else "HHII")
+        if type_code in _INTEGER_TYPES:
+            dtype = np.dtype(_INTEGER_TYPES[type_code])
+            # Values that fit into the entry's last field stand there, in place of their position.
+            is_inline = count * dtype.itemsize <= field_bytes
+            arrays[tag] = _TagArray(file.tell() - field_bytes if is_inline else position, dtype)
+    return arrays
+
+
+class BlockFile:
+    """A closed GeoTIFF of the given `extent` with no blocks yet, which is opened to take them."""
+
+    def __init__(self, path: Path, extent: Window, side: int) -> None:
+        self.compressor = Compressor(side)
+        self._side = side
+        self._blocks_down, self._blocks_across = (math.ceil(length / side) for length in extent.shape)
+        self._file = path.open("r+b")
+        arrays = _find_tag_arrays(self._file)
+        self._offsets = arrays[_TILE_OFFSETS]
+        self._byte_counts = arrays[_TILE_BYTE_COUNTS]
+
+    def write(self, window: Window, block: Block) -> None:
+        """Append a window's blocks, and enter their places and lengths in the file's directory."""
+        pieces_by_band = self.compressor(block).compressed or []
+        end = self._file.seek(0, os.SEEK_END)
+        for pieces in pieces_by_band:
+            self._file.writelines(pieces)
+        lengths = np.array([[len(piece) for piece in pieces] for pieces in pieces_by_band], np.int64)
+        lengths = lengths.reshape(len(lengths), math.ceil(window.rows / self._side), -1)
+        offsets = end + lengths.cumsum().reshape(lengths.shape) - lengths
+
+        for band, row in np.ndindex(lengths.shape[:2]):
+            block_row = band * self._blocks_down + window.row // self._side + row
+            first_index = block_row * self._blocks_across + window.column // self._side
+            self._offsets.write(self._file, first_index, offsets[band, row])
+            self._byte_counts.write(self._file, first_index, lengths[band, row])
+
+    def close(self) -> None:
+        """Close the file."""
+        self._file.close()
