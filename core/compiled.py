@@ -35,7 +35,12 @@ with warnings.catch_warnings():
     # Older versions of llvmlite warn when they are imported, and QGIS would show that to the user.
     warnings.simplefilter("ignore", DeprecationWarning)
     import numba
-    from numba.core import caching, event, sigutils
+    from llvmlite import ir
+    from numba import extending, types
+    from numba.core import caching, cgutils, event, sigutils
+
+# Other modules take numba's parts from here, so that it is never imported before its library is bound.
+__all__ = ["announcing_compilation", "cgutils", "extending", "ir", "kernel", "types"]
 
 # The fast-math flags leave out "nnan" and "ninf", because NaN marks masked values.
 _NUMBA_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}

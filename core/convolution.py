@@ -1,4 +1,7 @@
-"""The convolutions of the small networks, as matrix products. Feature maps are rows × columns × channels."""
+"""The convolutions of the small networks.
+
+Feature maps are contiguous Float32 rows × channels × columns. Filters are outputs × inputs × rows × columns.
+"""
 
 from __future__ import annotations
 
@@ -7,59 +10,31 @@ from scipy import ndimage
 
 from .arrays import Array
 from .compiled import kernel
-from .loops import set_scaled
-from .npz import RESOURCES, read_arrays
-
-# Patches are unfolded for about this many pixels at a time. More need fewer calls, but may not stay in the cache.
-_BATCH_PIXELS = 768
-
-
-def read_weights(file_name: str, format_version: int) -> dict[str, Array]:
-    """Load a shipped network's weights by name, with each convolution's as a matrix for `convolve`."""
-    stored = read_arrays(RESOURCES / file_name, "network", format_version)
-    return {name: _as_patch_matrix(array) if array.ndim == 4 else array for name, array in stored.items()}
+from .weighted_sums import in_groups, weighted_sums
 
 
 @kernel
-def _unfold(padded: Array, first_row: int, side: int, patches: Array) -> None:
-    """Fill each row of `patches` with one pixel's `side` × `side` neighbourhood, in reading order from `first_row`."""
-    channels = padded.shape[2]
-    columns = padded.shape[1] - side + 1
-    patch_row_length = side * channels
-    lines = padded.reshape(len(padded), -1)
-    for pixel in range(len(patches)):
-        row = first_row + pixel // columns
-        start = (pixel % columns) * channels
-        for patch_row in range(side):
-            destination = patches[pixel, patch_row * patch_row_length : (patch_row + 1) * patch_row_length]
-            set_scaled(destination, 1, lines[row + patch_row, start:])
+def _convolve(weights: Array, padded: Array, starts: Array, offsets: Array, out: Array) -> None:
+    for row in range(len(out)):
+        weighted_sums(weights, padded[row:].reshape(-1), starts, offsets, out[row], out.shape[2])
 
 
-def _as_patch_matrix(weights: Array) -> Array:
-    """Rearrange PyTorch's outputs × inputs × rows × columns as a matrix of patch values × outputs."""
-    return np.ascontiguousarray(weights.transpose(2, 3, 1, 0).reshape(-1, len(weights)))
-
-
-def convolve(padded: Array, matrix: Array) -> Array:
-    """Convolve a padded feature map with the filters in `matrix`, which is patch values × output channels."""
-    patch_length, output_channels = matrix.shape
-    side = round((patch_length / padded.shape[2]) ** 0.5)
-    rows = padded.shape[0] - side + 1
-    columns = padded.shape[1] - side + 1
-    batch_rows = max(1, _BATCH_PIXELS // columns)
-    result = np.empty((rows * columns, output_channels), np.float32)
-    patch_buffer = np.empty((batch_rows * columns, patch_length), np.float32)
-    for first_row in range(0, rows, batch_rows):
-        batch_result = result[first_row * columns : (first_row + batch_rows) * columns]
-        patches = patch_buffer[: len(batch_result)]
-        _unfold(padded, first_row, side, patches)
-        np.matmul(patches, matrix, out=batch_result)
-    return result.reshape(rows, columns, -1)
+def convolve(padded: Array, filters: Array) -> Array:
+    """Convolve a feature map with `filters`, wherever they lie wholly inside it."""
+    output_channels, channels, side, _ = filters.shape
+    rows, _, columns = padded.shape
+    channel, row, column = np.indices((channels, side, side)).reshape(3, -1)
+    offsets = (row * channels + channel) * columns + column
+    weights = in_groups(filters.reshape(output_channels, -1))
+    result = np.empty((rows - side + 1, output_channels, columns - side + 1), np.float32)
+    _convolve(weights, np.ascontiguousarray(padded, np.float32), np.zeros(len(weights), offsets.dtype), offsets, result)
+    return result
 
 
 def neighbourhood_mean(image: Array) -> Array:
     """Return the mean of those of the 3 × 3 pixels around each pixel that lie inside the image."""
-    box = np.ones((3, 3), np.float32)
-    sums = ndimage.correlate(image, box, mode="constant")
-    counts = ndimage.correlate(np.ones_like(image), box, mode="constant")
-    return sums / counts
+    padded = np.pad(image, 1)
+    vertical_sums = padded[:-2] + padded[1:-1] + padded[2:]
+    sums = vertical_sums[:, :-2] + vertical_sums[:, 1:-1] + vertical_sums[:, 2:]
+    counts = [ndimage.correlate1d(np.ones(length, image.dtype), (1, 1, 1), mode="constant") for length in image.shape]
+    return sums / np.outer(*counts)

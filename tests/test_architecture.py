@@ -22,7 +22,8 @@ METHODS = (*FAMILIES, "sharpening", "unmixing", "quality", "importing")
 # The folders and modules of `core`, from the bottom up. Each may import from its own row and earlier ones.
 LAYERS = (
     ("arrays", "defaults", "errors", "labels", "version"),
-    ("cache", "compiled", "convolution", "limits", "loops", "npz", "operators", "statistics", "table", "window"),
+    ("cache", "compiled", "lanes", "limits", "loops", "npz", "operators", "statistics", "table", "window"),
+    ("convolution", "interleaving", "weighted_sums", "winograd"),
     ("raster",),
     ("tiling",),
     ("sensor", "noise"),

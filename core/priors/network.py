@@ -3,7 +3,7 @@
 Each component passes through the same filters, linearly. The filters change from pixel to pixel by gates,
 which are read from products of features summed over all components. So the components share their edges,
 and any number of them will do. Negating a component negates its detail, a gain common to all scales the detail,
-and an offset changes nothing. Feature maps are rows × columns × channels.
+and an offset changes nothing. Feature maps are rows × channels × columns.
 """
 
 from __future__ import annotations
@@ -14,10 +14,13 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Array
-from ..convolution import convolve, neighbourhood_mean, read_weights
+from ..compiled import kernel
+from ..convolution import convolve, neighbourhood_mean
+from ..npz import RESOURCES, read_arrays
 from ..sensor.model import Blur, Optics
-from ..statistics import mix_last
 from ..tiling.progress import checkpoint
+from ..weighted_sums import in_groups, weighted_sums
+from ..winograd import Convolution3x3
 
 FORMAT_VERSION = 2
 
@@ -44,12 +47,25 @@ def blur_features(optics: Optics) -> Array:
     return np.array([np.log(optics.mtf / Optics().mtf), optics.exponent - 2, optics.is_estimate], np.float32)
 
 
-def _zero_padded(feature_map: Array, gate: Array | float = 1.0) -> Array:
-    """Return `feature_map` times `gate`, with a border of one pixel of zeros."""
-    rows, columns, channels = feature_map.shape
-    padded = np.zeros((rows + 2, columns + 2, channels), np.float32)
-    np.multiply(feature_map, gate, out=padded[1:-1, 1:-1])
-    return padded
+@kernel
+def _add_product(target: Array, first: Array, second: Array) -> None:
+    for index in range(target.size):
+        target[index] += first[index] * second[index]
+
+
+@kernel
+def _add_products(partner_weights: Array, feature_map: Array, sums: Array) -> None:
+    """Add each channel's product with its partner to that channel of `sums`, and its square to the last one."""
+    rows, channels, columns = feature_map.shape
+    starts = np.zeros(len(partner_weights), np.intp)
+    offsets = np.arange(channels) * columns
+    partners = np.empty((channels, columns), np.float32)
+    for row in range(rows):
+        for channel in range(channels):
+            _add_product(sums[row, channels], feature_map[row, channel], feature_map[row, channel])
+        values = feature_map[row].reshape(-1)
+        weighted_sums(partner_weights, values, starts, offsets, partners, columns)
+        _add_product(sums[row, :channels].reshape(-1), values, partners.reshape(-1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,51 +74,53 @@ class _Stage:
 
     weights: dict[str, Array]
 
-    def _layer(self, name: str, feature_map: Array) -> Array:
-        """Apply a 1 × 1 or 3 × 3 convolution, and add its bias."""
-        matrix = self.weights[f"{name}.weight"]
-        is_pointwise = len(matrix) == feature_map.shape[2]
-        result = mix_last(feature_map, matrix) if is_pointwise else convolve(_zero_padded(feature_map), matrix)
-        result += self.weights[f"{name}.bias"]
+    def _pointwise(self, name: str, feature_map: Array) -> Array:
+        """Apply a 1 × 1 convolution, and add its bias."""
+        result = convolve(feature_map, self.weights[f"{name}.weight"])
+        result += self.weights[f"{name}.bias"][:, None]
         return result
 
     def _normalised_products(self, features: list[Array]) -> Array:
-        """Return what the gates are read from, as rows × columns × (channels + 1), given each component's feature map.
+        """Return the feature map that the gates are read from, which has one channel more than each of `features`.
 
         Each channel is multiplied by its partner, a learned mix of all channels, and the extra channel is their mean
         square, or energy. Both are summed over the components, and divided by the 3 × 3 mean of the energy.
         """
-        rows, columns, channels = features[0].shape
-        products = np.zeros_like(features[0])
-        energy = np.full((rows, columns), _MIN_ENERGY, np.float32)
+        rows, channels, columns = features[0].shape
+        partner_weights = in_groups(self.weights["partner.weight"].reshape(channels, channels))
+        products = np.zeros((rows, channels + 1, columns), np.float32)
         for feature_map in features:
-            product = mix_last(feature_map, self.weights["partner.weight"])
-            product *= feature_map
-            products += product
-            energy += np.einsum("ijk,ijk->ij", feature_map, feature_map) / channels
-        return np.dstack([products, energy]) / neighbourhood_mean(energy)[..., None]
+            _add_products(partner_weights, feature_map, products)
+        energy = products[:, channels] / channels + _MIN_ENERGY
+        products[:, channels] = energy
+        products *= 1 / neighbourhood_mean(energy)[:, None]
+        return products
 
     def advance(self, features: list[Array], structure: Array, scale_index: int, optics: Optics) -> Array:
-        """Filter each component's feature map in place, and return the new `structure`.
+        """Replace each component's feature map by its filtered one, and return the new `structure`.
 
         `structure` is the feature map that all components share, and from which the gates are read.
         """
-        structure = structure + self._layer("embed", self._normalised_products(features))
-        hidden = np.maximum(self._layer("first", structure), 0)
+        weights = self.weights
+        embedded = self._pointwise("embed", self._normalised_products(features))
+        embedded += structure
+        hidden = Convolution3x3(weights["first.weight"], weights["first.bias"])(embedded)
+        np.maximum(hidden, 0, out=hidden)
         # One network serves every scale and blur, each pair of which has its own gains on the hidden channels.
-        gains = self.weights["gain"][scale_index, int(optics.blur)]
-        hidden *= gains + blur_features(optics) @ self.weights["gain_slopes"]
-        structure += self._layer("second", hidden)
-        gate = self._layer("gate", structure)
-        for feature_map in features:
+        gains = weights["gain"][scale_index, int(optics.blur)] + blur_features(optics) @ weights["gain_slopes"]
+        second_layer = Convolution3x3(weights["second.weight"] * gains[:, None, None], weights["second.bias"])
+        structure = second_layer(hidden, base=embedded)
+        gate = self._pointwise("gate", structure)
+        mix_layer = Convolution3x3(weights["mix.weight"])
+        for component, feature_map in enumerate(features):
             checkpoint()
-            feature_map += convolve(_zero_padded(feature_map, gate), self.weights["mix.weight"])
+            features[component] = mix_layer(feature_map, gate=gate, base=feature_map)
         return structure
 
 
 @cache
 def _weights() -> dict[str, Array]:
-    return read_weights("detail_network.npz", FORMAT_VERSION)
+    return read_arrays(RESOURCES / "detail_network.npz", "network", FORMAT_VERSION)
 
 
 @cache
@@ -119,7 +137,7 @@ def _stages() -> list[_Stage]:
 def _input_features(image: Array) -> Array:
     """Return the first feature map of one component's image."""
     padded = np.pad(image, _INPUT_FILTER_RADIUS, "edge")
-    return convolve(padded[..., None], _weights()["filters"])
+    return convolve(padded[:, None], _weights()["filters"])
 
 
 def predict_detail(components: Array, scale: int, optics: Optics) -> Array:
@@ -135,10 +153,11 @@ def predict_detail(components: Array, scale: int, optics: Optics) -> Array:
     structure: Array = np.zeros((), np.float32)
     for stage in _stages():
         structure = stage.advance(features, structure, scale_index, optics)
-    output_filters = _weights()[f"heads.{scale_index}.weight"]
+    output_layer = Convolution3x3(_weights()[f"heads.{scale_index}.weight"])
     detail = np.empty((count, rows, scale, columns, scale), np.float32)
     for component, feature_map in enumerate(features):
         # Each output channel is one of the fine pixels within a coarse one.
-        subpixels = convolve(_zero_padded(feature_map), output_filters)
-        detail[component] = subpixels.reshape(rows, columns, scale, scale).transpose(0, 2, 1, 3)
+        subpixels = output_layer(feature_map).reshape(rows, scale, scale, columns)
+        for column in range(scale):
+            detail[component, ..., column] = subpixels[:, :, column]
     return detail.reshape(count, rows * scale, columns * scale)

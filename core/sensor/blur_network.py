@@ -13,8 +13,8 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..arrays import Array, Mask
-from ..convolution import convolve, neighbourhood_mean, read_weights
-from ..statistics import mix_last
+from ..convolution import convolve, neighbourhood_mean
+from ..npz import RESOURCES, read_arrays
 
 FORMAT_VERSION = 1
 
@@ -35,11 +35,11 @@ _BORDER = 2
 
 @cache
 def _weights() -> dict[str, Array]:
-    return read_weights("blur_network.npz", FORMAT_VERSION)
+    return read_arrays(RESOURCES / "blur_network.npz", "network", FORMAT_VERSION)
 
 
 def _layer(name: str, feature_map: Array) -> Array:
-    return convolve(feature_map, _weights()[f"{name}.weight"]) + _weights()[f"{name}.bias"]
+    return convolve(feature_map, _weights()[f"{name}.weight"]) + _weights()[f"{name}.bias"][:, None]
 
 
 def _inner(image: Array) -> Array:
@@ -53,19 +53,19 @@ def usable_pixels(valid: Mask) -> Mask:
 
 def describe(image: Array, usable: Mask) -> Array:
     """Return the pooled description of an image's `usable` pixels, of which one must lie four from every edge."""
-    features = convolve(np.ascontiguousarray(image - image.mean(), np.float32)[..., None], _weights()["filters"])
+    features = convolve((image - image.mean())[:, None], _weights()["filters"])
     usable = _inner(usable)
-    squares = features**2
+    squares = np.moveaxis(features**2, 1, 2)
     energy = squares.mean(axis=2)
     mean_energy = energy[usable].mean() + _MIN_ENERGY
-    amplitude = np.sqrt(neighbourhood_mean(energy) + np.float32(_MEAN_ENERGY_SHARE * mean_energy))[..., None]
-    log_powers = np.log((squares / amplitude)[usable].mean(axis=0) / np.sqrt(mean_energy) + _MIN_POWER)
+    amplitude = np.sqrt(neighbourhood_mean(energy) + np.float32(_MEAN_ENERGY_SHARE * mean_energy))
+    log_powers = np.log((squares / amplitude[..., None])[usable].mean(axis=0) / np.sqrt(mean_energy) + _MIN_POWER)
 
-    hidden = np.maximum(_layer("first", features / amplitude), 0)
+    hidden = np.maximum(_layer("first", features / amplitude[:, None]), 0)
     hidden = np.maximum(_layer("second", hidden), 0)
-    shapes = mix_last(hidden, _weights()["third.weight"]) + _weights()["third.bias"]
+    shapes = np.moveaxis(_layer("third", hidden), 1, 2)
     # The last channel says how far a pixel is to be trusted.
-    pixel_weights = special.expit(shapes[..., -1]) * _inner(amplitude[..., 0] * usable)
+    pixel_weights = special.expit(shapes[..., -1]) * _inner(amplitude * usable)
     pooled_shapes = np.tensordot(pixel_weights, np.maximum(shapes[..., :-1], 0)) / (pixel_weights.sum() + _MIN_ENERGY)
     return np.concatenate([pooled_shapes, log_powers - log_powers.mean()])
 
