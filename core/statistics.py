@@ -21,8 +21,7 @@ _SAMPLES_PER_TAIL = 20
 # A band of zeros gets this span, so that scaling it does not divide by zero.
 _MIN_SPAN = 1e-30
 
-# These many bands or pixels are processed at once. Higher makes fewer calls, and larger temporary arrays.
-_BANDS_PER_BATCH = 16
+# This many pixels are processed at once. Higher makes fewer calls, and larger temporary arrays.
 _PIXELS_PER_BATCH = 2048
 
 
@@ -112,14 +111,6 @@ def mix_last(values: Array, matrix: Array) -> Array:
     """Multiply each spectrum by `matrix` (bands × outputs), in an array whose last axis is the bands."""
     mixed = values.reshape(-1, len(matrix)) @ matrix
     return mixed.reshape(*values.shape[:-1], -1)
-
-
-def add_mixed(bands: Array, matrix: Array, images: Array) -> None:
-    """Add `mix(matrix, images)` to `bands` in place, a few bands at a time so that no second cube is held."""
-    images = np.ascontiguousarray(images)
-    for start in range(0, len(bands), _BANDS_PER_BATCH):
-        batch = slice(start, start + _BANDS_PER_BATCH)
-        bands[batch] += mix(matrix[batch], images)
 
 
 def covariance_of(spectra: Array) -> Array:

@@ -17,7 +17,7 @@ from ..noise.regression import regress_on_other_bands, robust_sigma
 from ..noise.spectral_model import signal_rank
 from ..sensor.model import Optics
 from ..statistics import Scaling, covariance_of, mix, principal_axes, subsample
-from ..tiling.method import Restorer
+from ..tiling.method import Bands, Restorer
 from ..tiling.plan import Footprint
 from ..tiling.scene import Scene
 from ..tiling.tile import Tile
@@ -163,7 +163,7 @@ class NoiseGuard:
         footprint = self.restorer.footprint
         return replace(footprint, input_copies=footprint.input_copies + 1)
 
-    def restore(self, tile: Tile) -> Array:
+    def restore(self, tile: Tile) -> Bands:
         """Attenuate the tile's noise, and then restore it."""
         return self.restorer.restore(replace(tile, values=self._attenuate_noise(tile.values)))
 

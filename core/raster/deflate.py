@@ -15,7 +15,7 @@ from ..compiled import kernel
 
 # Data goes to zlib if more than this share of its 8-byte words repeat the word before them, as nodata does.
 # Lower makes smaller files of partly empty scenes, more slowly.
-_MAX_REPEATED_SHARE = 0.2
+_MAX_REPEATED_SHARE = 0.3
 # Data of fewer bytes goes to zlib too, which stores its table of codes more compactly.
 _MIN_BYTES = 2048
 # The codes are fitted to one byte in this many. It is odd, so that it meets all bytes of a value.

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Mask
-from .profile import Band, Profile
+from ..arrays import Array, Mask, Scalar
+from ..compiled import kernel
+from .profile import Band
 
 # GDAL takes floats that are very near to nodata for nodata, so a value is moved away by this share of it.
 _RELATIVE_STEP_OFF_NODATA = 2e-6
@@ -55,42 +56,32 @@ def step_off_nodata(stored: Array, exact: Array, nodata: float | None) -> None:
         stored[on_nodata] = np.where(goes_up, int(nodata) + 1, int(nodata) - 1)
 
 
+@kernel
+def _round_into(out: Array, values: Array, bias: Scalar, factor: Scalar, limits: tuple[Scalar, Scalar]) -> None:
+    """Fill a vector of integers with (`values` − `bias`) × `factor`, rounded and kept within the `limits`."""
+    lowest, highest = limits
+    for index in range(out.size):
+        rounded = np.rint((values[index] - bias) * factor)
+        rounded = rounded if rounded > lowest else lowest
+        out[index] = rounded if rounded < highest else highest
+
+
 def store(values: Array, band: Band, out: Array) -> None:
-    """Write one band's physical `values` into `out`: rounded, clipped, and never on the nodata value."""
+    """Write one band's physical `values` into the contiguous `out`: rounded, clipped, and never on the nodata value."""
     working_dtype = np.result_type(np.float32, out.dtype)
-    exact = values
-    if band.bias:
-        exact = np.subtract(exact, band.bias, dtype=working_dtype)
-    if band.gain != 1:
-        exact = np.multiply(exact, 1 / band.gain, dtype=working_dtype)
+    bias, factor = working_dtype.type(band.bias), working_dtype.type(1 / band.gain)
+
+    def exact() -> Array:
+        is_unscaled = bias == 0 and factor == 1
+        return values if is_unscaled else np.subtract(values, bias, dtype=working_dtype) * factor
+
     if out.dtype.kind == "f":
-        out[...] = exact
+        out[...] = exact()
     else:
-        rounded = np.rint(exact, dtype=working_dtype)
-        lowest, highest = _storable_range(out.dtype, working_dtype)
-        # These two calls are quicker than np.clip.
-        np.maximum(rounded, lowest, out=rounded)
-        np.minimum(rounded, highest, out=rounded)
-        out[...] = rounded
-    step_off_nodata(out, exact, band.nodata)
-
-
-def masked(stored: Array, masks: dict[int, Mask], profile: Profile) -> Block:
-    """Hide the invalid values of `stored`, in place, in the way that `profile` does.
-
-    `masks` hold the valid pixels by band index. A band that has no entry is valid throughout.
-    """
-    fill = profile.nodata
-    if fill is None:
-        fill = np.nan if stored.dtype.kind == "f" else 0
-    for index, valid in masks.items():
-        stored[index][~valid] = 0 if profile.bands[index].is_alpha else fill
-    if not profile.has_mask:
-        return Block(stored)
-    # One mask band serves all bands, so it shows each pixel that is valid in any of them.
-    if len(masks) < len(stored):
-        return Block(stored, np.ones(stored.shape[1:], bool))
-    return Block(stored, np.logical_or.reduce(list(masks.values())))
+        lowest, highest = map(working_dtype.type, _storable_range(out.dtype, working_dtype))
+        _round_into(out.reshape(-1), np.ravel(values), bias, factor, (lowest, highest))
+    if band.nodata is not None and (out == out.dtype.type(band.nodata)).any():
+        step_off_nodata(out, exact(), band.nodata)
 
 
 def maps_block(values: Array, valid: Mask) -> Block:

@@ -62,7 +62,7 @@ def _predicted(lines: Array) -> Array:
     return differences
 
 
-def _compress_image(image: Array, side: int) -> list[bytes]:
+def compress_image(image: Array, side: int) -> list[bytes]:
     """Return the compressed blocks of one band of a window, in reading order."""
     rows, columns = image.shape
     if rows % side or columns % side:
@@ -82,7 +82,7 @@ class Compressor:
         """Return a window's values as the file takes them. The window starts at the corner of one of its blocks."""
         if self.side is None or block.compressed is not None:
             return block
-        return Block(np.empty(0), compressed=[_compress_image(image, self.side) for image in block.values])
+        return Block(np.empty(0), compressed=[compress_image(image, self.side) for image in block.values])
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Mask
+from ..compiled import kernel
 from ..statistics import quantiles, subsample
-from ..tiling.method import Restorer
+from ..tiling.method import BandsOnDemand, Restorer
 from ..tiling.plan import Footprint
 from ..tiling.progress import checkpoint
 from ..tiling.scene import Scene
 from ..tiling.tile import Tile
 from ..window import Placement, Window
-from .lifting import Footprints, lift, lower_bounds
+from .lifting import Footprints, Lifter
 from .model import Axis, Optics
 
 # A band has no floor if its darkest per cent lies below zero by more than this share of its brightest per cent.
@@ -41,6 +42,17 @@ _REACH = 3
 _MAX_SAMPLE_PIXELS = 10_000
 
 
+@kernel
+def _pick_pixels(images: Array, numbers: Array) -> Array:
+    """Return the pixels of the `images` that have these `numbers`. They count from 1, and 0 gives a zero."""
+    picked = np.empty((len(images), numbers.size), np.float32)
+    for band in range(len(images)):
+        pixels = images[band].reshape(-1)
+        for index, number in enumerate(numbers.reshape(-1)):
+            picked[band, np.uint64(index)] = pixels[np.uint64(number - 1)] if number else 0
+    return picked.reshape(len(images), *numbers.shape)
+
+
 @dataclass(frozen=True, eq=False)
 class Floor:
     """Keeps the results of `restorer` above the floor that its input respects.
@@ -55,44 +67,49 @@ class Floor:
         Where the output lies on the input.
     darkest_share
         A fine pixel may be as dark as this share of the darkest input pixel around it.
-    bands
-        The positions of the bands that have a floor.
+    has_floor
+        Whether each band has a floor.
     tolerances
-        For each of those, by how much lifting may change what the sensor sees, in physical units.
+        For each band, by how much lifting may change what the sensor sees, in physical units.
     """
 
     restorer: Restorer
     optics: Optics
     placement: Placement
     darkest_share: float
-    bands: Array
+    has_floor: Mask
     tolerances: Array
 
     @property
     def footprint(self) -> Footprint:
-        """The restorer's footprint, with a wider margin."""
+        """The restorer's footprint. What is restored beyond the target only helps to lift it, and may be rough."""
         footprint = self.restorer.footprint
-        return replace(footprint, margin=footprint.margin + _REACH)
+        return replace(footprint, margin=max(footprint.margin, _REACH))
 
-    def restore(self, tile: Tile) -> Array:
+    def restore(self, tile: Tile) -> BandsOnDemand:
         """Restore a little more than the tile's target, lift that, and return the target."""
         ratio = 1 / max(self.placement.step)
         grown = (tile.target.grown(math.floor(_REACH * ratio)) & self.placement.extent).bounding_union(tile.target)
-        result = self.restorer.restore(replace(tile, target=grown))
+        target = tile.target.relative_to(grown)
+        unlifted = self.restorer.restore(replace(tile, target=grown))
 
         rows, columns = self._axes(grown)
         down = Footprints.of(self.optics.vertical, rows)
         across = Footprints.of(self.optics.horizontal, columns)
-        pixel_numbers = self._pixel_numbers(tile.window, grown, rows, columns)
         damping = _DAMPING_IF_ESTIMATED if self.optics.is_estimate else _DAMPING_IF_GIVEN
-        for band, tolerance in zip(self.bands, self.tolerances):
+        lift = Lifter(down, across, self.darkest_share, damping)
+        pixel_numbers = self._pixel_numbers(tile.window, grown, rows, columns)
+
+        def lifted_group(bands: slice) -> Array:
             checkpoint()
-            coarse = np.append(np.float32(0), tile.values[band])[pixel_numbers]
-            image = np.ascontiguousarray(result[band])
-            lift(image, lower_bounds(coarse, self.darkest_share), down, across, tolerance, damping)
-            if not np.may_share_memory(image, result):
-                result[band] = image
-        return tile.target.relative_to(grown).cut(result)
+            images = unlifted[bands]
+            coarse = _pick_pixels(np.ascontiguousarray(tile.values[bands]), pixel_numbers)
+            result = lift(images, coarse, self.tolerances[bands], target)
+            is_signed = ~self.has_floor[bands]
+            result[is_signed] = target.cut(images)[is_signed]
+            return result
+
+        return BandsOnDemand(lifted_group, len(tile.values))
 
     def _axes(self, target: Window) -> list[Axis]:
         """Return the vertical and the horizontal axis of the coarse pixels under an output window.
@@ -115,7 +132,7 @@ class Floor:
             (axis.offset + (np.arange(axis.coarse) + 0.5) * axis.ratio).astype(int).clip(0, axis.fine - 1)
             for axis in (rows, columns)
         ]
-        return self.placement.nearest(numbers, window, target)[np.ix_(*centres)]
+        return np.ascontiguousarray(self.placement.nearest(numbers, window, target)[np.ix_(*centres)], np.int32)
 
 
 def with_floor(
@@ -123,7 +140,9 @@ def with_floor(
 ) -> Restorer:
     """Return `restorer` behind a `Floor`, or as it is if all the scene's bands are signed."""
     darkest, brightest = quantiles(subsample(scene.spectra, _MAX_SAMPLE_PIXELS), (0.01, 0.99))
-    bands = np.flatnonzero(darkest >= -_MAX_NEGATIVE_SHARE * brightest)
-    if not bands.size:
+    has_floor = darkest >= -_MAX_NEGATIVE_SHARE * brightest
+    if not has_floor.any():
         return restorer
-    return Floor(restorer, optics, placement, darkest_share, bands, _TOLERANCE * (brightest - darkest)[bands])
+    # An infinite tolerance spares the work on a band that is not lifted anyway.
+    tolerances = np.where(has_floor, _TOLERANCE * (brightest - darkest), np.inf)
+    return Floor(restorer, optics, placement, darkest_share, has_floor, tolerances)

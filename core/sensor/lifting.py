@@ -1,17 +1,22 @@
 """Lifting a fine image to a lower bound, without changing what the sensor sees of it.
 
 It is projection onto convex sets, on those coarse pixels alone whose view has changed. They are few, so this costs
-little beside a dense projection.
+little beside a dense projection. Neighbouring bands ring in the same places, so eight are lifted side by side, in
+arrays of rows × columns × lanes.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, Mask
 from ..compiled import kernel
+from ..interleaving import copy_transposed, interleave, separate
+from ..lanes import LANE_COUNT, absolute, any_less, load, load_one, maximum, minimum, repeated, store, where_less
+from ..window import Window
 from .model import Axis, Optics
 
 # The passes over the coarse pixels whose view has changed. More agree more exactly, and take longer.
@@ -30,6 +35,8 @@ class Footprints(NamedTuple):
         The sensor's matrix, as coarse × fine.
     starts, stops
         The range of fine pixels in which each row of it is not negligible.
+    norms
+        The Euclidean norm of each row in that range.
     owners
         The coarse pixel in which each fine one lies.
     """
@@ -37,6 +44,7 @@ class Footprints(NamedTuple):
     weights: Array
     starts: Array
     stops: Array
+    norms: Array
     owners: Array
 
     @classmethod
@@ -47,118 +55,169 @@ class Footprints(NamedTuple):
         starts = is_seen.argmax(axis=1)
         stops = axis.fine - is_seen[:, ::-1].argmax(axis=1)
         owners = np.floor((np.arange(axis.fine) + 0.5 - axis.offset) / axis.ratio).astype(int).clip(0, axis.coarse - 1)
-        return cls(weights, starts, np.where(np.isin(np.arange(axis.coarse), owners), stops, starts), owners)
+        stops = np.where(np.isin(np.arange(axis.coarse), owners), stops, starts)
+        is_in_range = (starts[:, None] <= np.arange(axis.fine)) & (np.arange(axis.fine) < stops[:, None])
+        return cls(weights, starts, stops, np.linalg.norm(weights * is_in_range, axis=1), owners)
 
 
-def lower_bounds(coarse: Array, darkest_share: float) -> Array:
-    """Return the least value of the fine pixels in each coarse one.
+@kernel
+def _lower_bounds(coarse: Array, darkest_share: float) -> Array:
+    """Return the least value of the fine pixels in each pixel of the `coarse` bands, as rows × columns × lanes.
 
     It is `darkest_share` of the darkest of the 3 × 3 coarse pixels around, or all of that if it is negative.
     """
-    padded = np.pad(coarse, 1, "edge")
-    darkest = np.minimum(np.minimum(padded[:-2], padded[1:-1]), padded[2:])
-    darkest = np.minimum(np.minimum(darkest[:, :-2], darkest[:, 1:-1]), darkest[:, 2:])
-    return np.minimum(darkest, np.float32(darkest_share) * darkest)
+    _, rows, columns = coarse.shape
+    pixels = np.empty((rows * columns, LANE_COUNT), np.float32)
+    copy_transposed(coarse.reshape(LANE_COUNT, -1), pixels)
+    bounds = np.empty((rows, columns, LANE_COUNT), np.float32)
+    for row in range(rows):
+        for column in range(columns):
+            darkest = repeated(np.inf)
+            for near_row in (max(row - 1, 0), row, min(row + 1, rows - 1)):
+                for near_column in (max(column - 1, 0), column, min(column + 1, columns - 1)):
+                    darkest = minimum(darkest, load(pixels, (near_row * columns + near_column) * LANE_COUNT))
+            store(bounds, (row * columns + column) * LANE_COUNT, minimum(darkest, darkest_share * darkest))
+    return bounds
+
+
+class _Lifting(NamedTuple):
+    """The fine pixels' `height` above their bounds, their `change` so far, and the coarse pixels that are `due`."""
+
+    height: Array
+    change: Array
+    due: Mask
 
 
 @kernel
-def _count_below(values: Array, bounds: Array) -> int:
-    count = 0
-    for index in range(values.size):
-        if values[index] < bounds[index]:
-            count += 1
-    return count
+def _mark_around(due: Mask, row: int, column: int) -> None:
+    """Mark the 3 × 3 coarse pixels around one. `due` has a border of one pixel."""
+    for near_row in range(row, row + 3):
+        for near_column in range(column, column + 3):
+            due[np.uint64(near_row), np.uint64(near_column)] = True
 
 
 @kernel
-def _mark_around(is_due: Mask, row: int, column: int) -> None:
-    """Mark the 3 × 3 coarse pixels around one."""
-    for near_row in range(max(row - 1, 0), min(row + 2, is_due.shape[0])):
-        for near_column in range(max(column - 1, 0), min(column + 2, is_due.shape[1])):
-            is_due[near_row, near_column] = True
+def _clip(images: Array, bounds: Array, down: Footprints, across: Footprints) -> _Lifting:
+    """Raise the `images` to their bounds, and mark the coarse pixels that see a change."""
+    _, rows, columns = images.shape
+    height = np.empty((rows, columns, LANE_COUNT), np.float32)
+    change = np.empty_like(height)
+    due = np.zeros((bounds.shape[0] + 2, bounds.shape[1] + 2), np.bool_)
+    for row in range(rows):
+        interleave(images, row, height[row])
+        owner_row = down.owners[row]
+        for column, owner_column in enumerate(across.owners):
+            index = (row * columns + column) * LANE_COUNT
+            above = load(height, index) - load(bounds, (owner_row * bounds.shape[1] + owner_column) * LANE_COUNT)
+            store(height, index, maximum(above, 0))
+            store(change, index, maximum(0 - above, 0))
+            if any_less(above, 0):
+                _mark_around(due, owner_row, owner_column)
+    return _Lifting(height, change, due)
 
 
 @kernel
-def _clip(image: Array, bounds: Array, down: Footprints, across: Footprints, change: Array, is_due: Mask) -> None:
-    """Raise `image` to its bounds, note the `change`, and mark the coarse pixels that see it."""
-    row_bounds = np.empty(image.shape[1], np.float32)
-    for row in range(image.shape[0]):
-        owner = down.owners[row]
-        if row == 0 or owner != down.owners[row - 1]:
-            for column in range(row_bounds.size):
-                row_bounds[column] = bounds[owner, across.owners[column]]
-        if _count_below(image[row], row_bounds):
-            for column in range(row_bounds.size):
-                if image[row, column] < row_bounds[column]:
-                    change[row, column] = row_bounds[column] - image[row, column]
-                    image[row, column] = row_bounds[column]
-                    _mark_around(is_due, owner, across.owners[column])
-
-
-@kernel
-def _compensate(
-    image: Array,
-    bounds: Array,
-    down: Footprints,
-    across: Footprints,
-    change: Array,
-    pixel: tuple[int, int],
-    tolerance: float,
-    damping: float,
-) -> bool:
-    """Cancel what one coarse `pixel` sees of the `change` beyond `tolerance`, and return whether there was any.
+def _sweep(lifting: _Lifting, down: Footprints, across: Footprints, tolerances: Array, damping: float) -> None:
+    """Cancel what each coarse pixel that is due sees of the change beyond the tolerance.
 
     Each fine pixel takes part in proportion to its weight and to its height above its bound, so dark water stays calm.
     """
-    coarse_row, coarse_column = pixel
-    rows = range(down.starts[coarse_row], down.stops[coarse_row])
-    columns = range(across.starts[coarse_column], across.stops[coarse_column])
-    seen_change = np.float32(0)
-    for row in rows:
-        for column in columns:
-            seen_change += down.weights[coarse_row, row] * across.weights[coarse_column, column] * change[row, column]
-    if abs(seen_change) <= tolerance:
-        return False
+    height, change, due = lifting
+    row_count, column_count, _ = height.shape
+    tolerance = load(tolerances, 0)
+    for coarse_row in range(len(down.starts)):
+        rows = range(down.starts[coarse_row], down.stops[coarse_row])
+        for coarse_column in range(len(across.starts)):
+            if not due[np.uint64(coarse_row + 1), np.uint64(coarse_column + 1)]:
+                continue
+            columns = range(across.starts[coarse_column], across.stops[coarse_column])
+            down_weights, across_weights = coarse_row * row_count, coarse_column * column_count
 
-    leverage = np.float32(0)
-    squared_weights = np.float32(0)
-    greatest_height = np.float32(0)
-    for row in rows:
-        for column in columns:
-            weight = down.weights[coarse_row, row] * across.weights[coarse_column, column]
-            height = image[row, column] - bounds[down.owners[row], across.owners[column]]
-            leverage += weight * weight * height
-            squared_weights += weight * weight
-            greatest_height = max(greatest_height, height)
-    excess = abs(seen_change) - tolerance
-    # The last term keeps a step from taking more than a pixel's whole height, since no weight exceeds this root.
-    resistance = leverage + np.float32(damping) * squared_weights * greatest_height + excess * np.sqrt(squared_weights)
-    step = np.float32(-np.sign(seen_change) * excess / resistance)
-    for row in rows:
-        for column in columns:
-            weight = down.weights[coarse_row, row] * across.weights[coarse_column, column]
-            shift = step * weight * (image[row, column] - bounds[down.owners[row], across.owners[column]])
-            image[row, column] += shift
-            change[row, column] += shift
-    return True
+            seen_change = repeated(0)
+            for row in rows:
+                seen_in_row = repeated(0)
+                for column in columns:
+                    index = (row * column_count + column) * LANE_COUNT
+                    seen_in_row += load_one(across.weights, across_weights + column) * load(change, index)
+                seen_change += load_one(down.weights, down_weights + row) * seen_in_row
+            excess = maximum(absolute(seen_change) - tolerance, 0)
+
+            if any_less(0, excess):
+                leverage = greatest_height = repeated(0)
+                for row in rows:
+                    leverage_in_row = repeated(0)
+                    for column in columns:
+                        own_height = load(height, (row * column_count + column) * LANE_COUNT)
+                        leverage_in_row += load_one(across.weights, across_weights + column) ** 2 * own_height
+                        greatest_height = maximum(own_height, greatest_height)
+                    leverage += load_one(down.weights, down_weights + row) ** 2 * leverage_in_row
+                norm = down.norms[coarse_row] * across.norms[coarse_column]
+                # The last term keeps a step from taking more than a pixel's whole height: no weight exceeds the norm.
+                resistance = leverage + damping * norm * norm * greatest_height + excess * norm
+                size = where_less(0, excess, excess / resistance, 0)
+                step = where_less(0, seen_change, 0 - size, size)
+                for row in rows:
+                    row_step = step * load_one(down.weights, down_weights + row)
+                    for column in columns:
+                        index = (row * column_count + column) * LANE_COUNT
+                        own_height = load(height, index)
+                        shift = row_step * load_one(across.weights, across_weights + column) * own_height
+                        store(height, index, own_height + shift)
+                        store(change, index, load(change, index) + shift)
+                _mark_around(due, coarse_row, coarse_column)
+            due[np.uint64(coarse_row + 1), np.uint64(coarse_column + 1)] = False
 
 
 @kernel
-def lift(image: Array, bounds: Array, down: Footprints, across: Footprints, tolerance: float, damping: float) -> None:
-    """Raise a fine `image` to the coarse `bounds` in place, and take what that adds from the pixels around.
+def _add_bounds(height: Array, bounds: Array, row_owners: Array, column_owners: Array, corner: Any, out: Array) -> None:
+    """Fill the bands of `out` with the `height` above the `bounds`, from the pixel `corner` on."""
+    _, rows, columns = out.shape
+    pixels = np.empty((columns, LANE_COUNT), np.float32)
+    for row in range(rows):
+        first_height = ((corner[0] + row) * height.shape[1] + corner[1]) * LANE_COUNT
+        first_bound = row_owners[corner[0] + row] * bounds.shape[1]
+        for column, owner in enumerate(column_owners[corner[1] : corner[1] + columns]):
+            bound = load(bounds, (first_bound + owner) * LANE_COUNT)
+            store(pixels, column * LANE_COUNT, load(height, first_height + column * LANE_COUNT) + bound)
+        separate(pixels, out, row)
 
-    What the sensor sees may change by `tolerance`. Where only the fringe of a footprint has light to give, no image
-    fits the blur, and insisting would speckle the shore. `damping` holds such steps back.
+
+@dataclass(frozen=True, eq=False)
+class Lifter:
+    """Raises fine images to lower bounds, and takes what that adds from the pixels around.
+
+    Attributes
+    ----------
+    down, across
+        The sensor's footprints.
+    darkest_share
+        A fine pixel may be as dark as this share of the darkest coarse pixel around it.
+    damping
+        Where only the fringe of a footprint has light to give, no image fits the blur, and insisting would speckle
+        the shore. This holds such steps back.
     """
-    change = np.zeros_like(image)
-    is_due = np.zeros(bounds.shape, np.bool_)
-    _clip(image, bounds, down, across, change, is_due)
-    for _ in range(_SWEEPS):
-        for row in range(bounds.shape[0]):
-            if not is_due[row].any():
-                continue
-            for column in range(bounds.shape[1]):
-                if is_due[row, column]:
-                    if _compensate(image, bounds, down, across, change, (row, column), tolerance, damping):
-                        _mark_around(is_due, row, column)
-                    is_due[row, column] = False
+
+    down: Footprints
+    across: Footprints
+    darkest_share: float
+    damping: float
+
+    def __call__(self, images: Array, coarse: Array, tolerances: Array, window: Window) -> Array:
+        """Return a `window` of up to eight lifted `images`. What the sensor sees may change by their `tolerances`."""
+        band_count = len(images)
+        images, coarse, tolerances = (_in_all_lanes(array) for array in (images, coarse, tolerances))
+        bounds = _lower_bounds(coarse, self.darkest_share)
+        lifting = _clip(images, bounds, self.down, self.across)
+        for _ in range(_SWEEPS):
+            _sweep(lifting, self.down, self.across, tolerances, self.damping)
+        result = np.empty((LANE_COUNT, *window.shape), np.float32)
+        corner = (int(window.row), int(window.column))
+        _add_bounds(lifting.height, bounds, self.down.owners, self.across.owners, corner, result)
+        return result[:band_count]
+
+
+def _in_all_lanes(by_band: Array) -> Array:
+    """Return a contiguous Float32 array of eight bands, with zeros for those that are missing."""
+    if len(by_band) < LANE_COUNT:
+        by_band = np.concatenate([by_band, np.zeros((LANE_COUNT - len(by_band), *by_band.shape[1:]), by_band.dtype)])
+    return np.ascontiguousarray(by_band, np.float32)

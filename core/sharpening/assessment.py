@@ -174,7 +174,7 @@ def assess(restorer: Restorer, sample: Tile, guide: Guide, geometry: Geometry) -
         return {}
     panchromatic = guide.raster.read(tile.target, guide.bands).mean(axis=0)
     sensor = geometry.sensor(tile.window, tile.target)
-    result = restorer.restore(tile)
+    result = restorer.restore(tile)[:]
     shrunk_result = sensor.shrink(result)
     consistency = _consistency(tile.values, tile.valid_pixels, shrunk_result)
     bands = np.unique(np.linspace(0, len(result) - 1, _QNR_BANDS).round().astype(int))

@@ -12,8 +12,9 @@ from ..priors import network
 from ..priors.components import Components
 from ..priors.network_prior import NetworkPrior
 from ..sensor import warped
+from ..sensor.back_projection import with_unseen_detail
 from ..sensor.model import Sensor
-from ..statistics import add_mixed
+from ..tiling.method import BandsOnDemand
 from ..tiling.plan import Footprint
 from ..tiling.progress import checkpoint
 from ..tiling.tile import Tile
@@ -41,7 +42,7 @@ _FINE_IMAGES_PER_GUIDE_BAND = 2
 _FINE_IMAGES_PER_NOISE_COMPONENT = 6
 
 # Beside those, a tile holds about this many copies of its input.
-_INPUT_COPIES = 2
+_INPUT_COPIES = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,21 +92,15 @@ class Fusion:
         if isinstance(self.geometry, WarpedGeometry):
             image_count += warped.FINE_IMAGES * ratio**2
         band_count = len(self.components.axes)
-        return Footprint(self.prior.margin, _INPUT_COPIES + image_count / band_count)
+        return Footprint(self.prior.margin, _INPUT_COPIES + image_count / band_count, output_copies=0)
 
-    def restore(self, tile: Tile) -> Array:
+    def restore(self, tile: Tile) -> BandsOnDemand:
         """Return the sharpened bands of `tile.target`, which is a window of the guide's grid."""
         fine_window = self.geometry.working_window(tile.window, tile.target, self.prior.margin)
         sensor = self.geometry.sensor(tile.window, fine_window)
-        # The detail is held as a few images, and mixed into the many bands only at the end.
         detail = self._fine_detail(tile, fine_window, sensor)
         target = tile.target.relative_to(fine_window)
-        back_project = sensor.back_project_onto(target)
-        result = back_project(tile.values)
-        # Only what the sensor cannot see is added, so that the result still shrinks back to the cube.
-        unseen_detail = target.cut(detail) - back_project(sensor.shrink(detail))
-        add_mixed(result, self._detail_loadings, unseen_detail)
-        return result
+        return with_unseen_detail(tile.values, detail, self._detail_loadings, sensor, target)
 
     @property
     def _detail_loadings(self) -> Array:

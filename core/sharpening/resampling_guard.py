@@ -16,10 +16,11 @@ from scipy import ndimage
 from ..arrays import Array
 from ..priors.components import Components
 from ..sensor.model import Optics
-from ..statistics import add_mixed, mix
-from ..tiling.method import Restorer
+from ..statistics import mix
+from ..tiling.method import Bands, Restorer
 from ..tiling.plan import Footprint
 from ..tiling.tile import Tile
+from ..weighted_sums import add_mixed
 from .geometry import Geometry
 from .guide import Guide
 from .relation import CoarsePair, regress, regress_guide_robustly
@@ -154,7 +155,7 @@ class ResamplingGuard:
             footprint, margin=footprint.margin + _MARGIN, input_copies=footprint.input_copies + _INPUT_COPIES
         )
 
-    def restore(self, tile: Tile) -> Array:
+    def restore(self, tile: Tile) -> Bands:
         """Remove the tile's error, and then restore it."""
         return self.restorer.restore(replace(tile, values=self.error.remove(tile.values, self._coarse_pair(tile))))
 

@@ -7,14 +7,15 @@ from typing import Protocol
 
 from ..arrays import Array
 from ..priors.components import Components
+from ..sensor.back_projection import with_unseen_detail
 from ..sensor.model import Optics, Sensor
-from ..statistics import add_mixed
+from ..tiling.method import BandsOnDemand
 from ..tiling.plan import Footprint
 from ..tiling.tile import Tile
 from ..window import Window
 
 # The memory budget allows this many copies of the input tile, beside the prior's own images.
-_INPUT_COPIES = 1.5
+_INPUT_COPIES = 1
 
 
 class Prior(Protocol):
@@ -52,18 +53,11 @@ class DetailRestorer:
         """The margin and the memory that a tile needs."""
         band_count = len(self.components.axes)
         prior_copies = self.prior.fine_image_count * self.scale**2 / band_count
-        return Footprint(self.prior.margin, input_copies=_INPUT_COPIES + prior_copies)
+        return Footprint(self.prior.margin, _INPUT_COPIES + prior_copies, output_copies=0)
 
-    def restore(self, tile: Tile) -> Array:
+    def restore(self, tile: Tile) -> BandsOnDemand:
         """Return the enlarged target of `tile`, as bands × rows × columns."""
         sensor = self.optics.sensor_for(*tile.window.shape, self.scale)
         fine_components = self.prior.enlarge(self.components(tile.values), sensor, tile.window)
-
         target = tile.target.relative_to(tile.window.scaled(self.scale))
-        back_project = sensor.back_project_onto(target)
-        seen_by_sensor = back_project(sensor.shrink(fine_components))
-        detail = tile.crop(fine_components, self.scale) - seen_by_sensor
-
-        result = back_project(tile.values)
-        add_mixed(result, self.components.loadings, detail)
-        return result
+        return with_unseen_detail(tile.values, fine_components, self.components.loadings, sensor, target)

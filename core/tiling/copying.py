@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 
 from ..raster import encoding
+from ..raster.block_builder import BlockBuilder
 from ..raster.encoding import Block
 from ..raster.map_grid import Lookup, lookup_for, on_map_grid
 from ..raster.opening import Path, open_raster
@@ -57,17 +58,18 @@ class _CopyJob:
 
     source: Raster
     profile: Profile
-    compress: Compressor
+    compressor: Compressor
 
     def __call__(self, window: Window) -> list[Block]:
         stored, valid = self.source.read_as_declared(window, range(len(self.profile.bands)))
         stored = stored.astype(self.profile.dtype, copy=False)
-        for image, band in zip(stored, self.source.profile.bands):
+        builder = BlockBuilder(self.profile, window.shape, self.compressor)
+        for index, (image, band) in enumerate(zip(stored, self.source.profile.bands)):
             # A file has one nodata value, which may be a reading in a band that came with another or none.
             if band.nodata != self.profile.nodata and not band.is_alpha:
                 encoding.step_off_nodata(image, image, self.profile.nodata)
-        masks = {index: is_valid for index, is_valid in enumerate(valid) if not is_valid.all()}
-        return [self.compress(encoding.masked(stored, masks, self.profile))]
+            builder.add(index, image, valid[index])
+        return [builder.finished()]
 
 
 def write_copies(copies: Sequence[Copy], inputs: Sequence[OnDisk], run: Run) -> None:

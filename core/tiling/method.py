@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import ClassVar, Protocol, Union
+
+import numpy as np
 
 from ..arrays import Array
+from ..lanes import LANE_COUNT
 from ..raster.grid import Grid
 from ..raster.raster import Raster
 from ..raster.staging import OnDisk
@@ -14,6 +18,33 @@ from ..window import Placement
 from .plan import Footprint
 from .scene import Scene
 from .tile import Tile
+
+# Callers take a result's bands this many at a time, which fills the lanes and stays in the processor's cache.
+BANDS_PER_GROUP = LANE_COUNT
+
+
+@dataclass(frozen=True)
+class BandsOnDemand:
+    """A result whose bands are made only when they are sliced out, so that the whole cube is never held.
+
+    `make_group` returns any consecutive bands, but never more than `BANDS_PER_GROUP` of the `count` that there are.
+    """
+
+    make_group: Callable[[slice], Array]
+    count: int
+
+    def __getitem__(self, bands: slice) -> Array:
+        start, stop, _ = bands.indices(self.count)
+        groups = [self.make_group(group) for group in band_groups(stop, start)]
+        return groups[0] if len(groups) == 1 else np.concatenate(groups)
+
+
+Bands = Union[Array, BandsOnDemand]
+
+
+def band_groups(stop: int, start: int = 0) -> list[slice]:
+    """Divide the bands from `start` up to `stop` into groups of `BANDS_PER_GROUP`."""
+    return [slice(first, min(first + BANDS_PER_GROUP, stop)) for first in range(start, stop, BANDS_PER_GROUP)]
 
 
 class Restorer(Protocol):
@@ -26,7 +57,7 @@ class Restorer(Protocol):
     def footprint(self) -> Footprint:
         """The margin and the memory that a tile needs."""
 
-    def restore(self, tile: Tile) -> Array:
+    def restore(self, tile: Tile) -> Bands:
         """Return the physical values of `tile.target`, as bands × rows × columns, and leave `tile` unchanged."""
 
 

@@ -12,6 +12,8 @@ from ..window import Placement, Window
 BYTES_PER_MB = 2**20
 _FLOAT32_BYTES = 4
 
+# A thread holds about this many images of the output tile's size, whatever the number of bands.
+_WORKING_IMAGES = 40
 # A tile's longest side, in input pixels. Higher wastes less work on margins, and delays progress and a cancel.
 _MAX_TILE_SIDE = 512
 # GDAL's cache can hold an output of up to this size whole, so its tiles need not end where the file's blocks do.
@@ -59,11 +61,14 @@ class Footprint:
         The input pixels that it needs on each side.
     input_copies, output_copies
         How many Float32 cubes it holds at once, of the input tile's size and of the output tile's.
+    result_bytes
+        The bytes that a finished tile holds for each band of each pixel.
     """
 
     margin: int = 0
     input_copies: float = 2
     output_copies: float = 1
+    result_bytes: int = _FLOAT32_BYTES
 
 
 @dataclass(frozen=True)
@@ -105,9 +110,11 @@ class _CostModel:
         output_pixels = math.prod(shape)
         # Beside the method's own cubes, a thread holds the values as they were read.
         input_copies = self.footprint.input_copies + 1
-        pixels_per_worker = input_pixels * input_copies + output_pixels * self.footprint.output_copies
-        pixels_waiting_to_be_written = (workers + 1) * output_pixels
-        return _FLOAT32_BYTES * self.band_count * (workers * pixels_per_worker + pixels_waiting_to_be_written)
+        # A result on demand is made a group of bands at a time, in a few working arrays.
+        output_values = output_pixels * (self.band_count * self.footprint.output_copies + _WORKING_IMAGES)
+        bytes_per_worker = _FLOAT32_BYTES * (self.band_count * input_pixels * input_copies + output_values)
+        result_bytes = self.footprint.result_bytes * self.band_count * output_pixels
+        return workers * bytes_per_worker + (workers + 1) * result_bytes
 
     def duration(self, shape: tuple[int, int], workers: int) -> float:
         """Return the work of the busiest thread, in input pixels restored."""
@@ -154,7 +161,7 @@ def plan_tiles(
             continue
         best_shape = min(shapes, key=lambda shape: costs.duration(shape, workers))
         block_side = _block_side_with_least_padding(extent) if is_small else side_multiple
-        tiles_in_budget = int(budget_bytes / (spectrum_bytes * math.prod(best_shape)))
+        tiles_in_budget = int(budget_bytes / (footprint.result_bytes * bands * math.prod(best_shape)))
         return Plan(extent.split(*best_shape), workers, block_side, max(_MIN_WAITING_TILES, tiles_in_budget))
     return Plan(extent.split(_MIN_BLOCK_SIDE, _MIN_BLOCK_SIDE), workers=1, block_side=_MIN_BLOCK_SIDE)
 

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import chain
 
 import numpy as np
 
 from ..arrays import Array, Mask
 from ..raster import encoding
+from ..raster.block_builder import BlockBuilder
 from ..raster.encoding import Block
 from ..raster.fill import Flag
 from ..raster.profile import Profile
 from ..raster.tiff_blocks import Compressor
 from ..window import Window
-from .method import Layout, Restorer
+from .method import Layout, Restorer, band_groups
 from .tile import Tile, make_tile
 
 
@@ -36,33 +38,26 @@ class _Undeclared:
     flags: list[Flag]
 
 
-class _OutputBuffers:
-    """One window of the output while it is being filled.
+@dataclass(eq=False)
+class _OutputBand:
+    """One band of the output's window.
 
     Attributes
     ----------
+    index
+        The band's index in the output.
     stored
-        The output's values in its own data type, as bands × rows × columns.
-    valid_by_band
-        The valid pixels by band index. A band that is missing here is valid throughout.
+        Its values in the output's data type.
+    valid
+        Its valid pixels, or None if all are. Other bands may share this mask.
     residual
-        The input minus the result in physical units, or None if it is not asked for.
+        The input minus the result in physical units, or None if that is zero or not asked for.
     """
 
-    def __init__(self, profile: Profile, target: Window, with_residual: bool) -> None:
-        shape = (len(profile.bands), *target.shape)
-        self.stored = np.empty(shape, profile.dtype)
-        self.valid_by_band: dict[int, Mask] = {}
-        self.residual = np.zeros(shape, np.float32) if with_residual else None
-
-    def masked_blocks(self, profile: Profile) -> list[Block]:
-        """Hide the values that are not valid, and return the output's block, followed by any residual's."""
-        blocks = [encoding.masked(self.stored, self.valid_by_band, profile)]
-        if self.residual is not None:
-            for index, valid in self.valid_by_band.items():
-                self.residual[index][~valid] = np.nan
-            blocks.append(Block(self.residual))
-        return blocks
+    index: int
+    stored: Array
+    valid: Mask | None
+    residual: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -77,34 +72,39 @@ class RestoreJob:
         The indices of the bands that take part. The others are copied.
     restorer
         What the method learned, or None if no band takes part.
-    profile
-        The output's profile.
-    with_residual
-        Whether to make the residual's window too.
+    profiles
+        The output's profile, followed by the residual's if that is wanted too.
     compressors
-        What compresses the window for each output.
+        What compresses the window for each of them.
     """
 
     layout: Layout
     bands: tuple[int, ...]
     restorer: Restorer | None
-    profile: Profile
-    with_residual: bool
+    profiles: Sequence[Profile]
     compressors: Sequence[Compressor] = ()
 
+    @property
+    def profile(self) -> Profile:
+        """The output's profile."""
+        return self.profiles[0]
+
     def __call__(self, target: Window) -> Restored:
-        """Make the output window `target`."""
-        output = _OutputBuffers(self.profile, target, self.with_residual)
+        """Make the output window `target`. Each band is encoded as soon as it is made, while it is in the cache."""
+        builders = [BlockBuilder(each, target.shape, own) for each, own in zip(self.profiles, self.compressors)]
+        bands = self._copied_bands(target)
         flags = []
         if self.restorer:
             tile, undeclared = self._read(target, self.restorer.footprint.margin)
-            self._restore(self.restorer, tile, output)
-            if undeclared:
-                self._keep_undeclared(undeclared, tile, output)
-                flags = undeclared.flags
-        self._copy_other_bands(target, output)
-        blocks = output.masked_blocks(self.profile)
-        return Restored([compress(block) for compress, block in zip(self.compressors, blocks)], flags)
+            bands = chain(self._restored_bands(self.restorer, tile, undeclared), bands)
+            flags = undeclared.flags if undeclared else []
+        result_builder, *residual_builders = builders
+        for band in bands:
+            result_builder.add(band.index, band.stored, band.valid)
+            for builder in residual_builders:
+                residual = np.zeros(target.shape, np.float32) if band.residual is None else band.residual
+                builder.add(band.index, residual, band.valid)
+        return Restored([builder.finished() for builder in builders], flags)
 
     def _read(self, target: Window, margin: int) -> tuple[Tile, _Undeclared | None]:
         """Read the tile under `target`, and also return the fills and flags that are masked in it, if any."""
@@ -120,61 +120,58 @@ class RestoreJob:
             undeclared = _Undeclared(stored, hidden, flags)
         return make_tile(source.physical(stored, self.bands), valid, window, target), undeclared
 
-    def _restore(self, restorer: Restorer, tile: Tile, output: _OutputBuffers) -> None:
-        """Restore the bands that take part, and put their values, masks and residuals into `output`."""
+    def _restored_bands(self, restorer: Restorer, tile: Tile, undeclared: _Undeclared | None) -> Iterator[_OutputBand]:
+        """Yield the bands that take part, restored."""
         if tile.valid.any():
             result = restorer.restore(tile)
         else:
-            result = np.zeros((len(self.bands), *tile.target.shape), np.float32)
-        for position, index in enumerate(self.bands):
-            encoding.store(result[position], self.profile.bands[index], output.stored[index])
-            if output.residual is not None:
-                output.residual[index] = tile.crop(tile.values[position]) - result[position]
-        output.valid_by_band.update(self._masks_on_output_grid(tile))
+            result = np.broadcast_to(np.float32(0), (len(self.bands), *tile.target.shape))
+        images = chain.from_iterable(result[group] for group in band_groups(len(self.bands)))
+        for position, (index, image, valid) in enumerate(zip(self.bands, images, self._masks_on_output_grid(tile))):
+            band = _OutputBand(index, np.empty(tile.target.shape, self.profile.dtype), valid)
+            encoding.store(image, self.profile.bands[index], band.stored)
+            if len(self.profiles) > 1:
+                band.residual = np.subtract(tile.crop(tile.values[position]), image, dtype=np.float32)
+            if undeclared and undeclared.hidden[position].any():
+                self._keep_undeclared(undeclared.stored[position], undeclared.hidden[position], tile, band)
+            yield band
 
-    def _masks_on_output_grid(self, tile: Tile) -> dict[int, Mask]:
-        """Return the valid output pixels by band index, for the restored bands that may have masked ones."""
+    def _masks_on_output_grid(self, tile: Tile) -> Iterator[Mask | None]:
+        """Yield the valid output pixels of each of the tile's bands, or None where all are valid."""
         placement = self.layout.placement
-        valid_by_band = {}
         previous_valid = None
-        for index, valid in zip(self.bands, tile.valid):
+        for valid in tile.valid:
             if not placement.leaves_gaps and valid.all():
+                yield None
                 continue
             # Bands mostly share one mask, so it is resampled only where it changes.
             if previous_valid is None or not np.array_equal(valid, previous_valid):
                 resampled = placement.nearest(valid, tile.window, tile.target)
                 previous_valid = valid
-            valid_by_band[index] = resampled
-        return valid_by_band
+            yield resampled
 
-    def _keep_undeclared(self, undeclared: _Undeclared, tile: Tile, output: _OutputBuffers) -> None:
-        """Put fills and flags back as they were stored: nobody declared them nodata, so they may not be lost."""
+    def _keep_undeclared(self, stored: Array, hidden: Mask, tile: Tile, band: _OutputBand) -> None:
+        """Put fills and flags back as they were `stored`: nobody declared them nodata, so they may not be lost."""
         placement = self.layout.placement
-        for position, index in enumerate(self.bands):
-            if not undeclared.hidden[position].any():
-                continue
-            kept = placement.nearest(undeclared.hidden[position], tile.window, tile.target)
-            values = placement.nearest(undeclared.stored[position], tile.window, tile.target)
-            output.stored[index][kept] = self._as_written(values[kept], index)
-            # Other bands may share this band's mask, so it is not changed in place.
-            output.valid_by_band[index] = output.valid_by_band[index] | kept
-            if output.residual is not None:
-                output.residual[index][kept] = 0
+        kept = placement.nearest(hidden, tile.window, tile.target)
+        values = placement.nearest(stored, tile.window, tile.target)
+        band.stored[kept] = self._as_written(values[kept], band.index)
+        if band.valid is not None:
+            band.valid = band.valid | kept
+        if band.residual is not None:
+            band.residual[kept] = 0
 
-    def _copy_other_bands(self, target: Window, output: _OutputBuffers) -> None:
-        """Copy the stored values of the bands that take no part, by nearest neighbour."""
+    def _copied_bands(self, target: Window) -> Iterator[_OutputBand]:
+        """Yield the bands that take no part, with their stored values copied by nearest neighbour."""
         other_bands = sorted(set(range(len(self.profile.bands))) - set(self.bands))
         if not other_bands:
             return
         source = self.layout.source
         placement = self.layout.placement
         window = placement.under(target).clamped_to(source.extent)
-        stored, valid = source.read_as_declared(window, other_bands)
-        stored = placement.nearest(stored, window, target)
-        valid = placement.nearest(valid, window, target)
-        for position, index in enumerate(other_bands):
-            output.stored[index] = self._as_written(stored[position], index)
-            output.valid_by_band[index] = valid[position]
+        for index, stored, valid in zip(other_bands, *source.read_as_declared(window, other_bands)):
+            values = self._as_written(placement.nearest(stored, window, target), index)
+            yield _OutputBand(index, values, placement.nearest(valid, window, target))
 
     def _as_written(self, values: Array, index: int) -> Array:
         """Convert stored `values` of one band of the input to the output's data type and scale."""

@@ -23,9 +23,6 @@ from .run import Run
 from .scene import Scene
 from .unpacking import UNPACKING_SHARE, unpacked
 
-# A residual adds this many cubes to a tile's memory: one being made, and one waiting to be written.
-_RESIDUAL_COPIES = 2
-
 
 def start_all(outputs: Sequence[Output], plan: Plan) -> list[Compressor]:
     """Create the outputs' files, and return what a job may use to compress its blocks for each."""
@@ -60,12 +57,13 @@ def _profile_under(layout: Layout, profile: Profile) -> Profile:
 
 
 def _learn_and_plan(
-    method: Method, layout: Layout, output: Output, run: Run, *, with_residual: bool
+    method: Method, layout: Layout, outputs: Sequence[Output], run: Run
 ) -> tuple[RestoreJob, Plan, dict[str, float]]:
     """Learn the scene, and return the job for its tiles, their plan, and the figures that the method reports.
 
     The scene is not returned, so that its sample is freed before the tiles take their memory.
     """
+    output = outputs[0]
     scene = replace(Scene.open(layout.source, run), rounds_result=output.profile.dtype.kind != "f")
     layout = replace(layout, source=scene.raster)
     restorer = None
@@ -79,9 +77,9 @@ def _learn_and_plan(
     if layout.grid.extent != output.profile.grid.extent or layout.placement.leaves_gaps:
         output.change_profile(_profile_under(layout, output.profile))
     footprint = restorer.footprint if restorer else Footprint()
-    if with_residual:
-        footprint = replace(footprint, output_copies=footprint.output_copies + _RESIDUAL_COPIES)
-    job = RestoreJob(layout, scene.band_indices, restorer, output.profile, with_residual)
+    profiles = [each.profile for each in outputs]
+    footprint = replace(footprint, result_bytes=sum(profile.dtype.itemsize for profile in profiles))
+    job = RestoreJob(layout, scene.band_indices, restorer, profiles)
     return job, scene.plan(layout.placement, footprint), scene.figures
 
 
@@ -93,9 +91,7 @@ def _restore_into(
     with run.active(*inputs), publishing(outputs, inputs, run.progress.is_cancelled):
         folder = result_output.folder if isinstance(result_output, FileOutput) else None
         with unpacked(layout.source, run.part(0, UNPACKING_SHARE), folder) as source:
-            job, plan, figures = _learn_and_plan(
-                method, replace(layout, source=source), result_output, run, with_residual=len(outputs) > 1
-            )
+            job, plan, figures = _learn_and_plan(method, replace(layout, source=source), outputs, run)
             job = replace(job, compressors=start_all(outputs, plan))
             with closing(run.part(method.learning_share, 1).map_tiles(job, plan)) as results:
                 write_all(outputs, plan, _warn_of_new_flags(results, job.layout.source, run))

@@ -82,7 +82,7 @@ def test_what_a_method_learns_can_be_sent_to_another_process(method, tmp_path):
     tile = read_tile(
         pickle.loads(pickle.dumps(layout.source)), scene.band_indices, layout.source.extent, layout.placement.extent
     )
-    np.testing.assert_array_equal(pickle.loads(pickle.dumps(restorer)).restore(tile), restorer.restore(tile))
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(restorer)).restore(tile)[:], restorer.restore(tile)[:])
 
 
 @pytest.mark.parametrize("name", ["result.tif", "result.bsq", "result.bip"])

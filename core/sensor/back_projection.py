@@ -1,0 +1,29 @@
+"""Enlarging a cube by back-projection, with further detail that the sensor cannot see."""
+
+from __future__ import annotations
+
+from ..arrays import Array
+from ..tiling.method import BandsOnDemand
+from ..weighted_sums import add_mixed
+from ..window import Window
+from .model import Sensor
+from .warped import WarpedSensor
+
+
+def with_unseen_detail(
+    coarse: Array, detail: Array, loadings: Array, sensor: Sensor | WarpedSensor, target: Window
+) -> BandsOnDemand:
+    """Return the window `target` of the back-projected `coarse` bands, plus what the sensor cannot see of `detail`.
+
+    So the result shrinks back to `coarse`. The detail is a few images on the sensor's whole fine grid, which
+    `loadings` (bands × images) mix into the many bands only at the end.
+    """
+    back_project = sensor.back_project_onto(target)
+    unseen_detail = target.cut(detail) - back_project(sensor.shrink(detail))
+
+    def enlarged_group(bands: slice) -> Array:
+        result = back_project(coarse[bands])
+        add_mixed(result, loadings[bands], unseen_detail)
+        return result
+
+    return BandsOnDemand(enlarged_group, len(coarse))
