@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from .arrays import Array
 from .compiled import kernel
 from .lanes import LANE_COUNT, transpose
@@ -31,6 +33,13 @@ def copy_transposed(source: Array, target: Array) -> None:
     """Copy a matrix into `target`, with rows and columns exchanged."""
     rows, columns = source.shape
     _transpose_part(source.reshape(-1), target.reshape(-1), (rows, columns), (columns, rows))
+
+
+def transposed(matrix: Array) -> Array:
+    """Return a contiguous Float32 copy of a matrix, with rows and columns exchanged."""
+    result = np.empty(matrix.shape[::-1], np.float32)
+    copy_transposed(np.ascontiguousarray(matrix, np.float32), result)
+    return result
 
 
 @kernel

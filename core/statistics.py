@@ -87,6 +87,13 @@ class Scaling:
         result *= along_bands(1 / self.span, values)
         return result
 
+    def mixed(self, matrix: Array, values: Array) -> Array:
+        """Return `mix(matrix, self.apply(values))`, with no scaled copy of the values."""
+        weights = (matrix / self.span).astype(np.float32)
+        result = mix(weights, values)
+        result -= along_bands(weights @ self.low.astype(float), result)
+        return result
+
     def undo(self, values: Array) -> Array:
         """Return a copy of scaled `values`, whose first axis is the bands, in their original units."""
         result = values * along_bands(self.span, values)

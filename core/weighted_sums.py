@@ -28,7 +28,7 @@ def in_groups(matrix: Array) -> Array:
 
 
 @kernel
-def _plus(sums: Lanes, weight: float, values: Lanes) -> Lanes:
+def plus_weighted(sums: Lanes, weight: float, values: Lanes) -> Lanes:
     """Return a block's three `sums` with `weight` times its `values` added."""
     return sums[0] + weight * values[0], sums[1] + weight * values[1], sums[2] + weight * values[2]
 
@@ -66,10 +66,10 @@ def weighted_sums(weights: Array, source: Array, starts: Array, offsets: Array, 
             for offset in offsets:
                 run = start + offset
                 values = (load(source, run), load(source, run + LANE_COUNT), load(source, run + 2 * LANE_COUNT))
-                first = _plus(first, load_one(weights, weight), values)
-                second = _plus(second, load_one(weights, weight + 1), values)
-                third = _plus(third, load_one(weights, weight + 2), values)
-                fourth = _plus(fourth, load_one(weights, weight + 3), values)
+                first = plus_weighted(first, load_one(weights, weight), values)
+                second = plus_weighted(second, load_one(weights, weight + 1), values)
+                third = plus_weighted(third, load_one(weights, weight + 2), values)
+                fourth = plus_weighted(fourth, load_one(weights, weight + 3), values)
                 weight += GROUP_OUTPUTS
             place = output * stride + index
             _store_block(target, place, first)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..noise.band_weights import BandWeights, learn_band_weights
-from ..statistics import Scaling, covariance_of, mix, principal_axes
+from ..statistics import Scaling, covariance_of, principal_axes
 from ..tiling.scene import Scene
 
 # Bands scaled to 0..1 are clipped four ranges beyond either end, so that an outlier does not become a component.
@@ -57,7 +57,7 @@ class Components:
 
     def __call__(self, values: Array) -> Array:
         """Return the components of an array of physical values whose first axis is the bands."""
-        return mix(self.axes.T, self.scaling.apply(values))
+        return self.scaling.mixed(self.axes.T, values)
 
     def contrast(self, scene: Scene) -> float:
         """Return the mean Euclidean distance between the components of neighbouring valid pixels."""

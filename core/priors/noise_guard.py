@@ -10,17 +10,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Scalar
+from ..compiled import kernel
+from ..interleaving import transposed
 from ..noise.flat_patches import FlatPatches
 from ..noise.limits import FEW_BANDS, NOISE_FLOOR
 from ..noise.regression import regress_on_other_bands, robust_sigma
 from ..noise.spectral_model import signal_rank
 from ..sensor.model import Optics
-from ..statistics import Scaling, covariance_of, mix, principal_axes, subsample
-from ..tiling.method import Bands, Restorer
+from ..statistics import Scaling, covariance_of, principal_axes, subsample
+from ..tiling.method import Bands, Restorer, band_groups
 from ..tiling.plan import Footprint
 from ..tiling.scene import Scene
 from ..tiling.tile import Tile
+from ..weighted_sums import add_mixed
 from .components import OUTLIER_LIMITS
 from .spatial_filter import SpatialFilter, TrainingSamples
 
@@ -54,9 +57,6 @@ _KEPT_NOISE_SHARE = 0.5
 
 # The noise is blurred by way of a grid this many times finer. The blur is in coarse pixels, so the smallest will do.
 _ROUND_TRIP_SCALE = 2
-
-# This many bands are processed at a time. More need fewer calls, but may not stay in the cache.
-_BATCH_BANDS = 8
 
 
 def _fourth_difference(images: Array, starts: Array, axis: int) -> Array:
@@ -128,9 +128,23 @@ def _signal_axes(whitened_covariance: Array, pixel_count: int) -> Array:
     return axes[:, :rank].astype(np.float32)
 
 
-def _components_last(axes: Array, whitened: Array) -> Array:
-    """Project bands × rows × columns onto `axes`, as the rows × columns × components that the spatial filter takes."""
-    return np.moveaxis(mix(axes.T, whitened), 0, 2)
+def _components_last(axes: Array, whitening: Scaling, values: Array) -> Array:
+    """Whiten bands × rows × columns and project them on `axes`, as rows × columns × components."""
+    components = whitening.mixed(axes.T, values)
+    return transposed(components.reshape(len(components), -1)).reshape(*values.shape[1:], -1)
+
+
+@kernel
+def _clip(noise: Array, limit: Scalar) -> None:
+    for index in range(noise.size):
+        value = noise[index] if noise[index] > -limit else -limit
+        noise[index] = value if value < limit else limit
+
+
+@kernel
+def _replace_noise(values: Array, noise: Array, blurred_noise: Array, out: Array) -> None:
+    for index in range(out.size):
+        out[index] = values[index] - noise[index] + np.float32(_KEPT_NOISE_SHARE) * blurred_noise[index]
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,19 +184,18 @@ class NoiseGuard:
     def _attenuate_noise(self, values: Array) -> Array:
         """Return `values`, which is bands × rows × columns, with its noise replaced by a weaker, blurred copy."""
         band_count, rows, columns = values.shape
-        whitened = self.whitening.apply(values)
-        noisy_components = np.ascontiguousarray(_components_last(self.axes, whitened))
-        signal_components = np.ascontiguousarray(np.moveaxis(self.spatial_filter(noisy_components), 2, 0))
+        noisy_components = _components_last(self.axes, self.whitening, values)
+        signal_components = transposed(self.spatial_filter(noisy_components).reshape(rows * columns, -1))
+        means, sigmas = self.whitening.low.astype(np.float32), self.whitening.span.astype(np.float32)
+        loadings = self.axes * sigmas[:, None]
         blur = self.optics.sensor_for(rows, columns, _ROUND_TRIP_SCALE).round_trip
-        # Each batch of the result overwrites the whitened bands that it came from, which saves a copy of the cube.
-        result = whitened
-        for start in range(0, band_count, _BATCH_BANDS):
-            bands = slice(start, start + _BATCH_BANDS)
-            noise = whitened[bands] - mix(self.axes[bands], signal_components)
-            noise.clip(-_MAX_NOISE_SIGMAS, _MAX_NOISE_SIGMAS, out=noise)
-            removed_noise = noise - np.float32(_KEPT_NOISE_SHARE) * blur(noise)
-            physical_sigma = self.whitening.span[bands, None, None].astype(np.float32)
-            result[bands] = values[bands] - removed_noise * physical_sigma
+        result = np.empty(values.shape, np.float32)
+        for bands in band_groups(band_count):
+            noise = values[bands] - means[bands, None, None]
+            add_mixed(noise, -loadings[bands], signal_components)
+            for image, sigma in zip(noise, sigmas[bands]):
+                _clip(image.reshape(-1), np.float32(_MAX_NOISE_SIGMAS) * sigma)
+            _replace_noise(np.ravel(values[bands]), noise.ravel(), blur(noise).ravel(), result[bands].reshape(-1))
         return result
 
 
@@ -204,7 +217,7 @@ def with_noise_guard(restorer: Restorer, scene: Scene, optics: Optics) -> Restor
     whitening = Scaling(band_means, sigma * scaling.span)
     axes = _signal_axes(covariance / np.outer(sigma, sigma), pixel_count)
     training_tiles = scene.sample_tiles[:_TRAINING_TILES]
-    images = [_components_last(axes, whitening.apply(tile.values)) for tile in training_tiles]
+    images = [_components_last(axes, whitening, tile.values) for tile in training_tiles]
     masks = [tile.valid_pixels for tile in training_tiles]
     spatial_filter = SpatialFilter.learn_one_stage(TrainingSamples(images, masks), scene.run)
     return NoiseGuard(restorer, optics, whitening, axes, spatial_filter)

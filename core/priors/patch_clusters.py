@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
+from ..arrays import Array, Scalar
+from ..compiled import kernel
+from ..weighted_sums import in_groups, weighted_sums
 from .patches import PATCHES_PER_BATCH
 
 # The centres are fitted to a sample of this many patches for each cluster. More place them better, and take longer.
@@ -34,6 +36,42 @@ def nearest_centres(patches: Array, centres: Array) -> Array:
         similarity: Array = patches[batch] @ centres.T
         similarity -= half_squared_norms
         similarity.argmax(axis=1, out=labels[batch])
+    return labels
+
+
+@kernel
+def _keep_better(best: Array, labels: Array, products: Array, half_squared_norm: Scalar, label: int) -> None:
+    """Give `label` to the patches that are more similar to its centre than to the `best` one so far."""
+    for index in range(best.size):
+        similarity = products[index] - half_squared_norm
+        labels[index] = np.int32(label) if similarity > best[index] else labels[index]
+        best[index] = similarity if similarity > best[index] else best[index]
+
+
+@kernel
+def _label_pixels(centres: Array, half_squared_norms: Array, padded: Array, offsets: Array, labels: Array) -> None:
+    rows, columns = labels.shape
+    starts = np.zeros(len(centres), np.intp)
+    products = np.empty((half_squared_norms.size, columns), np.float32)
+    for row in range(rows):
+        weighted_sums(centres, padded[row:].reshape(-1), starts, offsets, products, columns)
+        best = np.full(columns, -np.inf, np.float32)
+        for label, half_squared_norm in enumerate(half_squared_norms):
+            _keep_better(best, labels[row], products[label], half_squared_norm, label)
+
+
+def nearest_centres_around_pixels(image: Array, side: int, centres: Array) -> Array:
+    """Return `nearest_centres` for the patch around each pixel of rows × columns × components, as an image.
+
+    The products with the centres are a convolution, so no patch is copied out.
+    """
+    radius = side // 2
+    padded = np.pad(image.swapaxes(1, 2), ((radius, radius), (0, 0), (radius, radius)), "reflect")
+    row, column, component = np.indices((side, side, image.shape[2])).reshape(3, -1)
+    offsets = np.ravel_multi_index((row, component, column), padded.shape)
+    half_squared_norms = np.einsum("ij,ij->i", centres, centres) / 2
+    labels = np.zeros(image.shape[:2], np.int32)
+    _label_pixels(in_groups(centres), half_squared_norms, np.ascontiguousarray(padded, np.float32), offsets, labels)
     return labels
 
 

@@ -14,13 +14,15 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, ndimage
 
 from ..arrays import Array, Mask
 from ..tiling.progress import checkpoint
-from .patch_clusters import cluster_patches, members_by_cluster, nearest_centres
+from ..weighted_sums import BLOCK_LENGTH
+from .patch_clusters import cluster_patches, members_by_cluster, nearest_centres_around_pixels
 from .patch_noise import PatchNoise
-from .patches import PATCHES_PER_BATCH, Patches
+from .patch_products import SPARE_VALUES, PackedMatrix, Places, add_products
+from .patches import Patches
 
 # Above this many noise variances a covariance is computed in Float64. Higher is faster, and rounds more.
 _MAX_FLOAT32_VARIANCE = 2e3
@@ -55,12 +57,16 @@ class BankDesign:
     seed: int = 0
     level_weight: float = 0
 
-    def feature_patches(self, image: Array, levels: Array | None, mask: Mask | None = None) -> Patches:
-        """Return the patches of the weighted first components, which decide each pixel's cluster."""
+    def features(self, image: Array, levels: Array | None) -> Array:
+        """Return the weighted first components, whose patches decide each pixel's cluster."""
         features = image[..., : len(self.feature_weights)] * self.feature_weights
         if self.level_weight and levels is not None:
             features = np.dstack([features, np.float32(self.level_weight) * np.log(levels)])
-        return Patches.around_pixels(features, self.side, mask)
+        return features
+
+    def feature_patches(self, image: Array, levels: Array | None, mask: Mask) -> Patches:
+        """Return the patches of the `features` around the pixels of `mask`."""
+        return Patches.around_pixels(self.features(image, levels), self.side, mask)
 
     def noise_sigmas(self, centre: Array, noise: PatchNoise, component_count: int) -> Array:
         """Return the noise's σ for each value of a patch, in the cluster with this `centre`."""
@@ -77,20 +83,32 @@ class BankDesign:
 
 @dataclass(frozen=True, eq=False)
 class PatchFilter:
-    """One cluster's filter: a patch is multiplied by each of `factors` in turn, and gets the `offset`.
+    """One cluster's filter.
 
-    `weight` is how much the result counts where patches overlap.
+    Attributes
+    ----------
+    analysis
+        What takes a patch to the few coefficients that the filter keeps, or None if it is not worth a step.
+    synthesis
+        What takes those, or else the patch itself, to the filtered patch times `weight`.
+    weight
+        How much the result counts where patches overlap.
     """
 
-    factors: list[Array]
-    offset: Array
+    analysis: PackedMatrix | None
+    synthesis: PackedMatrix
     weight: float
 
-    def __call__(self, patches: Array) -> Array:
-        """Filter patches × values."""
-        filtered = reduce(np.matmul, self.factors, patches)
-        filtered += self.offset
-        return filtered
+    def add_filtered(self, patches: Places, total: Array, row_stride: int) -> None:
+        """Add the weighted, filtered `patches` to the vector `total`, in which they have the same places."""
+        target = Places(total, patches.starts, self.synthesis.offsets(row_stride))
+        if self.analysis:
+            width = len(self.analysis.panels) * BLOCK_LENGTH
+            starts = np.arange(len(patches.starts)) * width
+            coefficients = np.zeros(len(starts) * width, np.float32)
+            add_products(patches, self.analysis.panels, Places(coefficients, starts, self.analysis.offsets(0)))
+            patches = Places(coefficients, starts, np.arange(self.synthesis.panels.shape[1] - 1))
+        add_products(patches, self.synthesis.panels, target)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,37 +167,30 @@ class PatchWiener:
         for centre, members in zip(centres, members_by_cluster(labels, len(centres))):
             checkpoint()
             noise_sigma = design.noise_sigmas(centre, noise, component_count)
-            filters.append(_fit_filter(patches[members], noise_sigma, pixel_whitening, is_denoised=bool(pilots)))
+            cluster = patches[members]
+            filters.append(_fit_filter(cluster, design.side, noise_sigma, pixel_whitening, is_denoised=bool(pilots)))
         return cls(design, centres, filters)
 
     def __call__(self, image: Array, pilot: Array, levels: Array | None) -> Array:
         """Return the design's components of `image`, filtered. The patches of `pilot` choose the filters."""
-        members_of_clusters = members_by_cluster(self._cluster_labels(pilot, levels), len(self.centres))
+        side = self.design.side
+        labels = nearest_centres_around_pixels(self.design.features(pilot, levels), side, self.centres)
         patches = self.design.component_patches(image)
-        total = np.zeros_like(patches.padded)
-        weight_sum = np.zeros(patches.padded.shape[:2], np.float32)
-        for patch_filter, members in zip(self.filters, members_of_clusters):
-            for start in range(0, members.size, PATCHES_PER_BATCH):
-                batch = members[start : start + PATCHES_PER_BATCH]
-                patches.scatter_add(batch, patch_filter(patches.gather(batch)), total, patch_filter.weight)
-                patches.add_weight(batch, weight_sum, patch_filter.weight)
+        padded = patches.padded
+        total = np.zeros(padded.size + SPARE_VALUES, np.float32)
+        offsets = np.ravel_multi_index(np.indices((side, side, padded.shape[2])).reshape(3, -1), padded.shape)
+        for patch_filter, members in zip(self.filters, members_by_cluster(labels.ravel(), len(self.centres))):
+            places = Places(padded.reshape(-1), patches.corners[members] * padded.shape[2], offsets)
+            patch_filter.add_filtered(places, total, padded[0].size)
 
-        radius = self.design.side // 2
-        unpadded = np.s_[radius:-radius, radius:-radius]
-        return total[unpadded] / weight_sum[unpadded][..., None]
-
-    def _cluster_labels(self, pilot: Array, levels: Array | None) -> Array:
-        """Return the cluster of the patch around each pixel of `pilot`, in reading order."""
-        features = self.design.feature_patches(pilot, levels)
-        labels = np.empty(len(features), np.intp)
-        for start in range(0, len(features), PATCHES_PER_BATCH):
-            batch = slice(start, start + PATCHES_PER_BATCH)
-            labels[batch] = nearest_centres(features.gather(batch), self.centres)
-        return labels
+        weights = np.array([patch_filter.weight for patch_filter in self.filters], np.float32)[labels]
+        weight_sums = ndimage.correlate(weights, np.ones((side, side)), mode="constant")
+        radius = side // 2
+        return total[: padded.size].reshape(padded.shape)[radius:-radius, radius:-radius] / weight_sums[..., None]
 
 
 def _fit_filter(
-    patches: Array, noise_sigma: Array, pixel_whitening: tuple[Array, Array] | None, *, is_denoised: bool
+    patches: Array, side: int, noise_sigma: Array, pixel_whitening: tuple[Array, Array] | None, *, is_denoised: bool
 ) -> PatchFilter:
     """Return the filter for one cluster, given as patches × values."""
     mean = patches.mean(axis=0, dtype=float).astype(np.float32)
@@ -197,16 +208,16 @@ def _fit_filter(
         axes, gains = _shrinkage(whitened)
         factors = [whitening @ axes * gains, axes.T @ colouring]
     matrix = reduce(np.matmul, factors)
-    # Two thin factors are quicker to apply than their product.
-    if sum(factor.size for factor in factors) >= matrix.size:
-        factors = [matrix]
     # The offset lets the cluster's mean patch pass unchanged.
     offset = mean - mean @ matrix
     # The trace measures how much noise a filter lets through, and a cleaner estimate counts for more.
     weight = 1 / (1 + float(matrix.trace()))
-    return PatchFilter(
-        [np.ascontiguousarray(factor, np.float32) for factor in factors], offset.astype(np.float32), weight
-    )
+    # Two thin factors are quicker to apply than their product.
+    if sum(factor.size for factor in factors) < matrix.size:
+        analysis, synthesis = PackedMatrix.of(factors[0]), factors[1]
+    else:
+        analysis, synthesis = None, matrix
+    return PatchFilter(analysis, PackedMatrix.of(weight * synthesis, weight * offset, side), weight)
 
 
 def _shrinkage(noisy_patches: Array) -> tuple[Array, Array]:

@@ -42,17 +42,6 @@ def _scatter_add(patches: Array, corners: Array, side: int, weight: float, image
             add_scaled(values[start : start + row_length], weight, patches[patch, row * row_length :])
 
 
-@kernel
-def _add_weight(corners: Array, side: int, weight: float, weight_sum: Array) -> None:
-    """Add `weight` to each pixel of `weight_sum` (rows × columns), once for every patch that covers it."""
-    column_count = weight_sum.shape[1]
-    pixels = weight_sum.reshape(-1)
-    for corner in corners:
-        for row in range(side):
-            for column in range(side):
-                pixels[corner + row * column_count + column] += weight
-
-
 @dataclass(frozen=True, eq=False)
 class Patches:
     """A set of square patches of an image, which are copied out only when asked for.
@@ -95,10 +84,6 @@ class Patches:
     def scatter_add(self, selection: Array | slice, values: Array, total: Array, weight: float = 1.0) -> None:
         """Add `weight` times the new `values` of the selected patches to `total`, which is shaped like `padded`."""
         _scatter_add(values, self.corners[selection], self.side, weight, total)
-
-    def add_weight(self, selection: Array | slice, weight_sum: Array, weight: float) -> None:
-        """Add `weight` under each selected patch to `weight_sum`, which has the rows and columns of `padded`."""
-        _add_weight(self.corners[selection], self.side, weight, weight_sum)
 
 
 def _lattice_starts(length: int, side: int, step: int, phase: int) -> Array:
