@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, Scalar
 from ..compiled import kernel
-from ..loops import count_missing
+from ..loops import count_missing, set_scaled
 
 # A missing value is guessed from at most this many pixels away. It must be a power of two, since the distance
 # doubles. Higher bridges wider gaps, and needs a wider margin around each tile.
@@ -18,7 +18,7 @@ def fill_from_neighbours(observed: Array) -> Array:
 
     The guess is the mean of the nearest readings above, below, left and right, or 0 if there is none.
     """
-    filled = observed.copy()
+    filled = np.empty_like(observed)
     _fill_cube(observed, filled)
     return filled
 
@@ -54,9 +54,12 @@ def _fill_spectrum(spectrum: Array, above: Array, below: Array, left: Array, rig
 
 @kernel
 def _fill_cube(observed: Array, filled: Array) -> None:
-    """Replace the NaN in `filled`, a copy of `observed`, from ever more distant neighbours."""
+    """Copy `observed` into `filled`, and replace its NaN from ever more distant neighbours."""
     rows, columns, _ = observed.shape
     for row in range(rows):
+        set_scaled(filled[row].reshape(-1), 1, observed[row].reshape(-1))
+        if not count_missing(filled[row].reshape(-1)):
+            continue
         for column in range(columns):
             spectrum = filled[row, column]
             distance = 1

@@ -10,12 +10,10 @@ import numpy as np
 
 from ..arrays import Array, Scalar
 from ..compiled import kernel
+from ..interleaving import copy_transposed, transposed
 from ..statistics import Scaling
 from ..tiling.tile import Tile
 from ..window import Window
-
-# This many columns are transposed at a time. Higher has less overhead, until they no longer fit in the cache.
-_BLOCK_COLUMNS = 64
 
 
 def whiten(tile: Tile, whitening: Scaling, stuck_values: Array, row_offsets: Array, column_offsets: Array) -> Array:
@@ -29,28 +27,23 @@ def whiten(tile: Tile, whitening: Scaling, stuck_values: Array, row_offsets: Arr
     centre = whitening.low.astype(np.float32)
     gain = (1 / whitening.span).astype(np.float32)
     whitened = np.empty((*tile.window.shape, len(centre)), np.float32)
-    _whiten(values, valid, stuck_values, centre, gain, row_offsets, column_offsets, whitened)
+    _whiten(values, valid, stuck_values, centre, gain, row_offsets, transposed(column_offsets), whitened)
     return whitened
 
 
 @kernel
 def _whiten_line(
-    values: Array, valid: Array, stuck_values: Array, centre: Scalar, gain: Scalar, offset: Scalar, out: Array
+    values: Array, valid: Array, stuck_values: Array, terms: tuple[Scalar, Scalar, Scalar], offsets: Array, out: Array
 ) -> None:
-    """Whiten one row of one band into `out`."""
+    """Whiten one row of one band into `out`. The `terms` are the band's centre and gain, and the row's offset."""
+    centre, gain, row_offset = terms
     # A loop over the stuck values would keep the loop over the columns from being vectorised.
     first, second, third, fourth = stuck_values
     for column in range(values.size):
         value = values[column]
         is_reading = valid[column] & (value != first) & (value != second) & (value != third) & (value != fourth)
-        out[column] = (value - centre) * gain - offset if is_reading else np.float32(np.nan)
-
-
-@kernel
-def _gather_spectrum(lines: Array, column: int, offsets: Array, out: Array) -> None:
-    """Write one column of `lines`, which is bands × columns, less its `offsets` into `out`."""
-    for band in range(out.size):
-        out[band] = lines[band, column] - offsets[band]
+        whitened = (value - centre) * gain - row_offset - offsets[column]
+        out[column] = whitened if is_reading else np.float32(np.nan)
 
 
 @kernel
@@ -64,24 +57,15 @@ def _whiten(
     column_offsets: Array,
     out: Array,
 ) -> None:
-    """Whiten and transpose `values` into `out`, one row at a time."""
+    """Whiten and transpose `values` into `out`, one row at a time. `column_offsets` is bands × columns here."""
     bands, rows, columns = values.shape
-    # An odd length keeps the values of one column from all competing for the same place in the cache.
-    padded_columns = columns + 1 if columns % 2 == 0 else columns
-    lines = np.empty((bands, padded_columns), np.float32)
+    lines = np.empty((bands, columns), np.float32)
     for row in range(rows):
         for band in range(bands):
-            _whiten_line(
-                values[band, row],
-                valid[band, row],
-                stuck_values[band],
-                centre[band],
-                gain[band],
-                row_offsets[row, band],
-                lines[band],
-            )
-        for column in range(columns):
-            _gather_spectrum(lines, column, column_offsets[column], out[row, column])
+            terms = (centre[band], gain[band], row_offsets[row, band])
+            offsets = column_offsets[band]
+            _whiten_line(values[band, row], valid[band, row], stuck_values[band], terms, offsets, lines[band])
+        copy_transposed(lines, out[row])
 
 
 def unwhiten(whitened: Array, whitening: Scaling, window: Window) -> Array:
@@ -94,18 +78,17 @@ def unwhiten(whitened: Array, whitening: Scaling, window: Window) -> Array:
 
 
 @kernel
-def _unwhiten_line(spectra: Array, band: int, sigma: Scalar, centre: Scalar, out: Array) -> None:
-    """Write one band of `spectra`, which is columns × bands, into `out` in physical units."""
+def _unwhiten_line(line: Array, sigma: Scalar, centre: Scalar, out: Array) -> None:
     for column in range(out.size):
-        out[column] = spectra[column, band] * sigma + centre
+        out[column] = line[column] * sigma + centre
 
 
 @kernel
 def _unwhiten(whitened: Array, centre: Array, sigma: Array, top: int, left: int, out: Array) -> None:
     """Fill `out` from the part of `whitened` that starts at row `top` and column `left`."""
     bands, rows, columns = out.shape
+    lines = np.empty((bands, columns), np.float32)
     for row in range(rows):
-        for start in range(0, columns, _BLOCK_COLUMNS):
-            spectra = whitened[top + row, left + start :]
-            for band in range(bands):
-                _unwhiten_line(spectra, band, sigma[band], centre[band], out[band, row, start : start + _BLOCK_COLUMNS])
+        copy_transposed(whitened[top + row, left : left + columns], lines)
+        for band in range(bands):
+            _unwhiten_line(lines[band], sigma[band], centre[band], out[band, row])

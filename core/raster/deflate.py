@@ -37,9 +37,13 @@ _HEADER_WORDS = 64
 _ZLIB_HEADER = b"\x78\x01"
 
 
-def deflate(data: Array) -> bytes:
-    """Return a contiguous vector of bytes as a zlib stream."""
-    if data.size < _MIN_BYTES or _repeated_share(data[: data.size // 8 * 8].view(np.int64)) > _MAX_REPEATED_SHARE:
+def deflate(data: Array, padding_share: float = 0) -> bytes:
+    """Return a contiguous vector of bytes as a zlib stream. `padding_share` of them are zeros beyond an image's edge.
+
+    Padding repeats too, but a raster has so little of it that it is not worth zlib's time.
+    """
+    max_repeated_share = padding_share + (1 - padding_share) * _MAX_REPEATED_SHARE
+    if data.size < _MIN_BYTES or _repeated_share(data[: data.size // 8 * 8].view(np.int64)) > max_repeated_share:
         return zlib.compress(data.data, level=1)
     words = np.empty(_HEADER_WORDS + data.size // 2, "<u4")
     byte_count = _encode_block(data, words)

@@ -65,11 +65,14 @@ def _predicted(lines: Array) -> Array:
 def compress_image(image: Array, side: int) -> list[bytes]:
     """Return the compressed blocks of one band of a window, in reading order."""
     rows, columns = image.shape
-    if rows % side or columns % side:
-        image = np.pad(image, ((0, -rows % side), (0, -columns % side)))
-    blocks = np.ascontiguousarray(image.reshape(len(image) // side, side, -1, side).swapaxes(1, 2))
-    predicted = _predicted(blocks.reshape(-1, side))
-    return [deflate(block) for block in predicted.view(np.uint8).reshape(-1, side * side * image.itemsize)]
+    blocks = np.empty((math.ceil(rows / side), math.ceil(columns / side), side, side), image.dtype)
+    parts = Window(0, 0, rows, columns).split(side, side)
+    for block, part in zip(blocks.reshape(-1, side, side), parts):
+        if part.area < block.size:
+            block[...] = 0
+        block[: part.rows, : part.columns] = part.cut(image)
+    predicted = _predicted(blocks.reshape(-1, side)).view(np.uint8).reshape(len(parts), -1)
+    return [deflate(block, padding_share=1 - part.area / side**2) for block, part in zip(predicted, parts)]
 
 
 @dataclass(frozen=True)

@@ -178,7 +178,7 @@ def _check_residual(
     """Denoise some sample tiles, and test what that removes for ground."""
 
     def residual_of(tile: Tile) -> Region:
-        observed, spectra, _ = noise.clean(tile)
+        observed, spectra = noise.clean(tile)
         estimate = random_noise_filter(observed, spectra, tile.valid_pixels)
         return Region(random_residual(observed, spectra, estimate), tile.valid_pixels)
 

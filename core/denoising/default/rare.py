@@ -8,6 +8,7 @@ Arrays here are whitened, with their bands last.
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,7 +17,7 @@ from scipy import ndimage, special
 
 from ...arrays import Array, Mask, Scalar
 from ...compiled import kernel
-from ...loops import add_scaled, set_scaled
+from ...loops import set_scaled
 from ...statistics import mix_last
 
 # These weight the bands of the spectral sum, like a narrow absorption feature. `_spectral_sum` spells them out.
@@ -119,11 +120,22 @@ class RareSignal:
         All are rows × columns × bands. `observed` has NaN for no reading, and differs from `cleaned` at outliers.
         `levels` are the factors on each pixel's noise variance.
         """
-        residuals = np.empty_like(observed)
-        _residuals_without_impulses(
-            observed, cleaned, estimate, self.variance_slopes, levels, self.min_support, residuals
-        )
-        _restore_coherent(residuals, estimate, self.variance_slopes, levels, 1 / self.sum_sigmas, self.energy_limit)
+        rows, columns, bands = observed.shape
+        slopes = self.variance_slopes
+        support = self.min_support
+        inverse_sigmas = 1 / self.sum_sigmas
+
+        def residuals_of(row: int) -> Array:
+            residuals = np.zeros((columns, bands), np.float32)
+            if 0 <= row < rows:
+                _residuals_without_impulses(observed, cleaned, estimate, slopes, levels, support, row, residuals)
+            return residuals
+
+        # Only three rows of residuals are held. Each is found before the estimate changes in the row above it.
+        near_rows = deque(map(residuals_of, (-1, 0)), maxlen=3)
+        for row in range(rows):
+            near_rows.append(residuals_of(row + 1))
+            _restore_coherent(tuple(near_rows), estimate[row], slopes, levels[row], inverse_sigmas, self.energy_limit)
 
 
 def _box_sum(cube: Array) -> Array:
@@ -207,23 +219,23 @@ def _residuals_without_impulses(
     variance_slopes: Array,
     levels: Array,
     min_support: Array,
+    row: int,
     out: Array,
 ) -> None:
-    """Write a tile's residuals in units of the noise, and 0 for no reading or an outlier with too little support."""
-    rows, columns, bands = observed.shape
-    for row in range(rows):
-        for column in range(columns):
-            readings = observed[row, column]
-            spectrum = cleaned[row, column]
-            residuals = out[row, column]
-            outlier_count = _pixel_residuals(
-                readings, spectrum, estimate[row, column], variance_slopes, levels[row, column], residuals
-            )
-            if outlier_count > 0:
-                for band in range(bands):
-                    is_outlier = readings[band] != spectrum[band] and residuals[band] != 0
-                    if is_outlier and _count_support(observed, estimate, row, column, band) < min_support[band]:
-                        residuals[band] = 0
+    """Write one row's residuals in units of the noise, and 0 for no reading or an outlier with too little support."""
+    _, columns, bands = observed.shape
+    for column in range(columns):
+        readings = observed[row, column]
+        spectrum = cleaned[row, column]
+        residuals = out[column]
+        outlier_count = _pixel_residuals(
+            readings, spectrum, estimate[row, column], variance_slopes, levels[row, column], residuals
+        )
+        if outlier_count > 0:
+            for band in range(bands):
+                is_outlier = readings[band] != spectrum[band] and residuals[band] != 0
+                if is_outlier and _count_support(observed, estimate, row, column, band) < min_support[band]:
+                    residuals[band] = 0
 
 
 @kernel
@@ -269,31 +281,34 @@ def _put_back(
 
 
 @kernel
+def _set_sum(out: Array, first: Array, second: Array, third: Array) -> None:
+    for index in range(out.size):
+        out[index] = first[index] + second[index] + third[index]
+
+
+@kernel
 def _restore_coherent(
-    residuals: Array, estimate: Array, variance_slopes: Array, levels: Array, inverse_sigmas: Array, energy_limit: float
+    near_rows: tuple[Array, ...],
+    estimate: Array,
+    variance_slopes: Array,
+    levels: Array,
+    inverse_sigmas: Array,
+    energy_limit: float,
 ) -> None:
-    """Add the coherent part of a tile's `residuals`, which are in units of the noise, to its `estimate`."""
-    rows, columns, bands = residuals.shape
+    """Add the coherent part of a row's residuals to its `estimate`. They are the middle one of three `near_rows`."""
+    above, residuals, below = near_rows
+    columns, bands = residuals.shape
     # The buffers are padded with zeros, so that the sums need no special case at the edges.
     vertical_sums = np.zeros((columns + 2, bands), np.float32)
     padded_residuals = np.zeros(bands + 4, np.float32)
     padded_box_sums = np.zeros(bands + 4, np.float32)
     padded_scores = np.zeros(bands + 2, np.float32)
-    for row in range(rows):
-        vertical_sums[:] = 0
-        for near_row in range(max(row - 1, 0), min(row + 2, rows)):
-            add_scaled(vertical_sums[1:-1].reshape(-1), 1, residuals[near_row].reshape(-1))
+    _set_sum(vertical_sums[1:-1].reshape(-1), above.reshape(-1), residuals.reshape(-1), below.reshape(-1))
+    for column in range(columns):
+        set_scaled(padded_residuals[2:-2], 1, residuals[column])
+        _set_sum(padded_box_sums[2:-2], vertical_sums[column], vertical_sums[column + 1], vertical_sums[column + 2])
+        _coherence_scores(padded_residuals, padded_box_sums, inverse_sigmas, padded_scores[1:-1])
 
-        for column in range(columns):
-            pixel_residuals = residuals[row, column]
-            set_scaled(padded_residuals[2:-2], 1, pixel_residuals)
-            set_scaled(padded_box_sums[2:-2], 1, vertical_sums[column])
-            add_scaled(padded_box_sums[2:-2], 1, vertical_sums[column + 1])
-            add_scaled(padded_box_sums[2:-2], 1, vertical_sums[column + 2])
-            _coherence_scores(padded_residuals, padded_box_sums, inverse_sigmas, padded_scores[1:-1])
-
-            # A pixel with more energy than noise explains is a target, and gets the excess back in every band.
-            min_share = np.float32(max(1 - energy_limit / _clipped_energy(pixel_residuals), 0))
-            _put_back(
-                estimate[row, column], pixel_residuals, padded_scores, min_share, variance_slopes, levels[row, column]
-            )
+        # A pixel with more energy than noise explains is a target, and gets the excess back in every band.
+        min_share = np.float32(max(1 - energy_limit / _clipped_energy(residuals[column]), 0))
+        _put_back(estimate[column], residuals[column], padded_scores, min_share, variance_slopes, levels[column])

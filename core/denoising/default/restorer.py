@@ -20,7 +20,7 @@ from .residual_check import ResidualCheck
 from .small_targets import restore_small_targets
 
 # Restoring a tile holds this many cubes of its size at once, which sets the tile size for a memory budget.
-_CUBES_IN_MEMORY = 5.5
+_CUBES_IN_MEMORY = 4
 # More pixels make the result depend less on the tiles, and take longer.
 _SPARE_MARGIN = 1
 
@@ -116,9 +116,7 @@ class DenoiseRestorer:
 
     def _restore_measured(self, tile: Tile) -> Array:
         """Return what `restore` does, for a tile that has only the measured bands."""
-        observed, spectra, weighted_residuals = self.noise.clean(tile)
-        del weighted_residuals  # This frees a whole cube before the filters need the memory.
-
+        observed, spectra = self.noise.clean(tile)
         valid = tile.valid_pixels
         estimate = self.random_noise_filter(observed, spectra, valid)
         self.check.give_back(estimate, observed, spectra, valid, tile.window)

@@ -37,21 +37,39 @@ def fit_wave(tapered: Array, spreads: Array, levels: Array, weights: Array, freq
     design = modulated(frequency, factors).reshape(weights.size, -1)
     inverse = np.linalg.pinv(design.T * weights.ravel() @ design, rcond=_MIN_SINGULAR_SHARE)
 
-    def amplitudes_at(tried_frequency: Frequency) -> Array:
+    def amplitudes_of(sums: Array) -> Array:
         """Return factors × 2 × components, with the cosine's amplitudes first."""
-        sums = modulated(tried_frequency, factors).reshape(weights.size, -1).T @ by_pixel
         amplitudes = (inverse @ sums).reshape(factors.shape[2], 2, -1)
         amplitudes[1:] -= _gain_bias(amplitudes[1:] * spreads, level_spectra) / spreads
         return amplitudes
 
-    ring = _ring_around(frequency, weights.shape)
-    ground_energies = np.mean([(amplitudes_at(nearby) ** 2).sum(axis=1) for nearby in ring], axis=0)
-    amplitudes = amplitudes_at(frequency)
+    frequencies = [frequency, *_ring_around(frequency, weights.shape)]
+    amplitudes, *ring_amplitudes = map(amplitudes_of, _modulated_sums(frequencies, factors, tapered))
+    ground_energies = np.mean([(nearby**2).sum(axis=1) for nearby in ring_amplitudes], axis=0)
     thresholds_over_energies = _SHRINKAGE * ground_energies / ((amplitudes**2).sum(axis=1) + _EPSILON)
     kept_shares = 1 - np.minimum(thresholds_over_energies, 1) ** 2
 
     shrunk = np.tensordot(orthonormalising, amplitudes * kept_shares[:, None], axes=1)
     return Wave(frequency, shrunk.reshape(len(inverse), -1).astype(np.float32))
+
+
+def _modulated_sums(frequencies: list[Frequency], factors: Array, images: Array) -> Array:
+    """Return the sums of `images` times what `modulated` gives, as frequencies × modulated images × components.
+
+    A plane wave is the product of one down the columns and one along the rows, so each axis is summed in turn.
+    """
+    rows, columns, _ = images.shape
+    down, across = (
+        np.exp(2j * np.pi * np.outer(np.arange(size), own)).astype(np.complex64)
+        for size, own in zip((rows, columns), np.transpose(frequencies))
+    )
+    sums = []
+    for factor in np.moveaxis(factors, 2, 0):
+        weighted = (images * factor[..., None]).reshape(rows, -1)
+        by_column = (weighted.T @ down.view(np.float32)).view(np.complex64).reshape(columns, -1, len(frequencies))
+        total = np.einsum("xcf,xf->fc", by_column, across)
+        sums += [total.real, total.imag]
+    return np.stack(sums, axis=1)
 
 
 def _ring_around(frequency: Frequency, shape: tuple[int, ...]) -> list[Frequency]:
