@@ -6,25 +6,25 @@ first, and is slow for the narrow matrices that these uses have.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .arrays import Array
 from .compiled import kernel
 from .lanes import LANE_COUNT, Lanes, load, load_one, repeated, store
-from .loops import add_scaled
 
 # A block of this many outputs and this many values is summed at once. It takes 12 of AVX2's 16 registers.
 GROUP_OUTPUTS = 4
 BLOCK_LENGTH = 3 * LANE_COUNT
 
-# Images are mixed in runs of this many pixels. Longer runs need fewer calls, but may not stay in the cache.
-_MIXED_RUN_PIXELS = 40 * BLOCK_LENGTH
-
 
 def in_groups(matrix: Array) -> Array:
     """Arrange a matrix of outputs × terms as groups × terms × `GROUP_OUTPUTS`, with zeros to fill the last group."""
-    padded = np.pad(matrix, ((0, -len(matrix) % GROUP_OUTPUTS), (0, 0)))
-    return np.ascontiguousarray(padded.reshape(-1, GROUP_OUTPUTS, matrix.shape[1]).swapaxes(1, 2), np.float32)
+    output_count, term_count = matrix.shape
+    groups = np.zeros((math.ceil(output_count / GROUP_OUTPUTS), GROUP_OUTPUTS, term_count), np.float32)
+    groups.reshape(-1, term_count)[:output_count] = matrix
+    return np.ascontiguousarray(groups.swapaxes(1, 2))
 
 
 @kernel
@@ -85,24 +85,3 @@ def _store_block(target: Array, place: int, sums: Lanes) -> None:
         store(target, place, sums[0])
         store(target, place + LANE_COUNT, sums[1])
         store(target, place + 2 * LANE_COUNT, sums[2])
-
-
-@kernel
-def _add_mixed(bands: Array, weights: Array, images: Array, starts: Array, offsets: Array) -> None:
-    band_count, pixel_count = bands.shape
-    mixed = np.empty((band_count, _MIXED_RUN_PIXELS), np.float32)
-    for first in range(0, pixel_count, _MIXED_RUN_PIXELS):
-        length = min(_MIXED_RUN_PIXELS, pixel_count - first)
-        weighted_sums(weights, images[first:], starts, offsets, mixed, length)
-        for band in range(band_count):
-            add_scaled(bands[band, first : first + length], 1, mixed[band])
-
-
-def add_mixed(bands: Array, matrix: Array, images: Array) -> None:
-    """Add `matrix` (bands × images) times a stack of `images` to the contiguous Float32 `bands`, in place."""
-    if not bands.flags.c_contiguous:
-        raise ValueError("Only contiguous bands can be added to in place.")
-    weights = in_groups(matrix)
-    offsets = np.arange(len(images)) * bands[0].size
-    values = np.ascontiguousarray(images, np.float32).reshape(-1)
-    _add_mixed(bands.reshape(len(bands), -1), weights, values, np.zeros(len(weights), offsets.dtype), offsets)

@@ -19,7 +19,6 @@ from .gaps import MAX_FILL_DISTANCE
 from .line_statistics import LineStatistics, sum_residuals
 from .region import Region
 
-
 # Pixels are cleaned in batches of about this many values. More need fewer calls, but may not stay in the cache.
 _VALUES_PER_BATCH = 2**17
 

@@ -8,8 +8,7 @@ and an offset changes nothing. Feature maps are rows × channels × columns.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -30,14 +29,20 @@ SCALES = (2, 3, 4)
 # An input pixel's effect is negligible beyond this many coarse pixels.
 REACH = 10
 
-# For the memory budget, the network holds about this many coarse images for each component.
-IMAGES_PER_COMPONENT = 30
+# For the memory budget, the network holds this many coarse images for each component, and this many for all.
+_IMAGES_PER_COMPONENT = 24
+_SHARED_IMAGES = 160
 
 # The first layer's filters are 5 × 5, as in training.
 _INPUT_FILTER_RADIUS = 2
 
 # This keeps flat areas from being divided by zero. It must equal the value used in training.
 _MIN_ENERGY = 1e-6
+
+
+def image_count(component_count: int) -> int:
+    """Return how many images of its input's size the network holds at once."""
+    return _IMAGES_PER_COMPONENT * component_count + _SHARED_IMAGES
 
 
 def blur_features(optics: Optics) -> Array:
@@ -68,11 +73,16 @@ def _add_products(partner_weights: Array, feature_map: Array, sums: Array) -> No
         _add_product(sums[row, :channels].reshape(-1), values, partners.reshape(-1))
 
 
-@dataclass(frozen=True, eq=False)
 class _Stage:
-    """One stage of the network. `weights` holds its layers under their names in the PyTorch twin."""
+    """One stage of the network, for one scale and blur. `weights` holds its layers under their names in the twin."""
 
-    weights: dict[str, Array]
+    def __init__(self, weights: dict[str, Array], scale_index: int, optics: Optics) -> None:
+        self.weights = weights
+        # One network serves every scale and blur, each pair of which has its own gains on the hidden channels.
+        gains = weights["gain"][scale_index, int(optics.blur)] + blur_features(optics) @ weights["gain_slopes"]
+        self._first = Convolution3x3(weights["first.weight"], weights["first.bias"])
+        self._second = Convolution3x3(weights["second.weight"] * gains[:, None, None], weights["second.bias"])
+        self._mix = Convolution3x3(weights["mix.weight"])
 
     def _pointwise(self, name: str, feature_map: Array) -> Array:
         """Apply a 1 × 1 convolution, and add its bias."""
@@ -96,25 +106,21 @@ class _Stage:
         products *= 1 / neighbourhood_mean(energy)[:, None]
         return products
 
-    def advance(self, features: list[Array], structure: Array, scale_index: int, optics: Optics) -> Array:
+    def advance(self, features: list[Array], structure: Array) -> Array:
         """Replace each component's feature map by its filtered one, and return the new `structure`.
 
         `structure` is the feature map that all components share, and from which the gates are read.
         """
-        weights = self.weights
         embedded = self._pointwise("embed", self._normalised_products(features))
         embedded += structure
-        hidden = Convolution3x3(weights["first.weight"], weights["first.bias"])(embedded)
+        hidden = self._first(embedded)
         np.maximum(hidden, 0, out=hidden)
-        # One network serves every scale and blur, each pair of which has its own gains on the hidden channels.
-        gains = weights["gain"][scale_index, int(optics.blur)] + blur_features(optics) @ weights["gain_slopes"]
-        second_layer = Convolution3x3(weights["second.weight"] * gains[:, None, None], weights["second.bias"])
-        structure = second_layer(hidden, base=embedded)
+        structure = self._second(hidden, base=embedded)
+        del embedded, hidden  # This frees their memory for the components.
         gate = self._pointwise("gate", structure)
-        mix_layer = Convolution3x3(weights["mix.weight"])
         for component, feature_map in enumerate(features):
             checkpoint()
-            features[component] = mix_layer(feature_map, gate=gate, base=feature_map)
+            features[component] = self._mix(feature_map, gate=gate, base=feature_map)
         return structure
 
 
@@ -123,15 +129,15 @@ def _weights() -> dict[str, Array]:
     return read_arrays(RESOURCES / "detail_network.npz", "network", FORMAT_VERSION)
 
 
-@cache
-def _stages() -> list[_Stage]:
+@lru_cache(maxsize=4)
+def _stages(scale_index: int, optics: Optics) -> list[_Stage]:
     """Group the weights named "stages.<number>.<layer>" into their stages, in order."""
     by_stage: dict[int, dict[str, Array]] = {}
     for name, array in _weights().items():
         if name.startswith("stages."):
             _, number, layer_name = name.split(".", 2)
             by_stage.setdefault(int(number), {})[layer_name] = array
-    return [_Stage(by_stage[number]) for number in sorted(by_stage)]
+    return [_Stage(by_stage[number], scale_index, optics) for number in sorted(by_stage)]
 
 
 def _input_features(image: Array) -> Array:
@@ -151,8 +157,8 @@ def predict_detail(components: Array, scale: int, optics: Optics) -> Array:
     features = [_input_features(image) for image in components]
     # A scalar zero broadcasts to the first stage's shape.
     structure: Array = np.zeros((), np.float32)
-    for stage in _stages():
-        structure = stage.advance(features, structure, scale_index, optics)
+    for stage in _stages(scale_index, optics):
+        structure = stage.advance(features, structure)
     output_layer = Convolution3x3(_weights()[f"heads.{scale_index}.weight"])
     detail = np.empty((count, rows, scale, columns, scale), np.float32)
     for component, feature_map in enumerate(features):

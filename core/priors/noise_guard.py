@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Array, Scalar
 from ..compiled import kernel
 from ..interleaving import transposed
+from ..mixing import Mixer
 from ..noise.flat_patches import FlatPatches
 from ..noise.limits import FEW_BANDS, NOISE_FLOOR
 from ..noise.regression import regress_on_other_bands, robust_sigma
@@ -23,7 +24,6 @@ from ..tiling.method import Bands, Restorer, band_groups
 from ..tiling.plan import Footprint
 from ..tiling.scene import Scene
 from ..tiling.tile import Tile
-from ..weighted_sums import add_mixed
 from .components import OUTLIER_LIMITS
 from .spatial_filter import SpatialFilter, TrainingSamples
 
@@ -185,14 +185,14 @@ class NoiseGuard:
         """Return `values`, which is bands × rows × columns, with its noise replaced by a weaker, blurred copy."""
         band_count, rows, columns = values.shape
         noisy_components = _components_last(self.axes, self.whitening, values)
-        signal_components = transposed(self.spatial_filter(noisy_components).reshape(rows * columns, -1))
+        signal = Mixer(transposed(self.spatial_filter(noisy_components).reshape(rows * columns, -1)))
         means, sigmas = self.whitening.low.astype(np.float32), self.whitening.span.astype(np.float32)
         loadings = self.axes * sigmas[:, None]
         blur = self.optics.sensor_for(rows, columns, _ROUND_TRIP_SCALE).round_trip
         result = np.empty(values.shape, np.float32)
         for bands in band_groups(band_count):
             noise = values[bands] - means[bands, None, None]
-            add_mixed(noise, -loadings[bands], signal_components)
+            signal.add_to(noise, -loadings[bands])
             for image, sigma in zip(noise, sigmas[bands]):
                 _clip(image.reshape(-1), np.float32(_MAX_NOISE_SIGMAS) * sigma)
             _replace_noise(np.ravel(values[bands]), noise.ravel(), blur(noise).ravel(), result[bands].reshape(-1))

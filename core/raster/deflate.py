@@ -19,7 +19,7 @@ _MAX_REPEATED_SHARE = 0.3
 # Data of fewer bytes goes to zlib too, which stores its table of codes more compactly.
 _MIN_BYTES = 2048
 # The codes are fitted to one byte in this many. It is odd, so that it meets all bytes of a value.
-_COUNTING_STEP = 3
+_COUNTING_STEP = 7
 
 # The symbols are the 256 bytes, and one that ends the block.
 _END_OF_BLOCK = 256

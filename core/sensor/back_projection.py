@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from ..arrays import Array
+from ..mixing import Mixer
 from ..tiling.method import BandsOnDemand
-from ..weighted_sums import add_mixed
 from ..window import Window
 from .model import Sensor
 from .warped import WarpedSensor
@@ -19,11 +19,11 @@ def with_unseen_detail(
     `loadings` (bands × images) mix into the many bands only at the end.
     """
     back_project = sensor.back_project_onto(target)
-    unseen_detail = target.cut(detail) - back_project(sensor.shrink(detail))
+    unseen_detail = Mixer(target.cut(detail) - back_project(sensor.shrink(detail)))
 
     def enlarged_group(bands: slice) -> Array:
         result = back_project(coarse[bands])
-        add_mixed(result, loadings[bands], unseen_detail)
+        unseen_detail.add_to(result, loadings[bands])
         return result
 
     return BandsOnDemand(enlarged_group, len(coarse))

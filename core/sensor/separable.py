@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -117,3 +118,14 @@ class Separable:
 def convolution(taps: Array, size: int) -> Array:
     """Return the `size` × `size` matrix that correlates a signal with `taps`, mirroring the signal at both ends."""
     return ndimage.correlate1d(np.eye(size), taps, axis=0, mode="reflect")
+
+
+@lru_cache(maxsize=64)
+def _gaussian(shape: tuple[int, ...], sigma: float, radius_sigmas: float, mode: str) -> Separable:
+    matrices = [ndimage.gaussian_filter1d(np.eye(size), sigma, 0, mode=mode, truncate=radius_sigmas) for size in shape]
+    return Separable(*matrices)
+
+
+def gaussian_blur(images: Array, sigma: float, radius_sigmas: float, mode: str) -> Array:
+    """Blur a tile's images as SciPy's `gaussian_filter` does with this `mode`, but in Float32 and many times faster."""
+    return _gaussian(images.shape[-2:], sigma, radius_sigmas, mode)(images) if sigma else images

@@ -14,30 +14,26 @@ from ..priors.network_prior import NetworkPrior
 from ..sensor import warped
 from ..sensor.back_projection import with_unseen_detail
 from ..sensor.model import Sensor
+from ..statistics import mix
 from ..tiling.method import BandsOnDemand
 from ..tiling.plan import Footprint
 from ..tiling.progress import checkpoint
 from ..tiling.tile import Tile
 from ..window import Window
-from .gains import MAX_RESIDUAL_COMPONENTS, Gains
+from .gains import LEADING_COMPONENTS, MAX_RESIDUAL_COMPONENTS, Gains
 from .geometry import AnySensor, Geometry, WarpedGeometry
 from .guide import Guide
 from .guide_noise import GuideNoise
 from .relation import CoarsePair
 
-# The network adapts its filters to the edges of this many of the cube's components. More show it fainter edges,
-# and take longer.
-_LEADING_COMPONENTS = 6
-
 # The network chooses its filters from products of its inputs, and then applies them linearly. So an image that is
 # multiplied by this, and divided again afterwards, is filtered with next to no say in the choice.
 _PASSIVE_INPUT_FACTOR = np.float32(1e-3)
 
-# For the memory budget, these count the working images that a tile holds. A component is any image that passes
-# through the network, and a gain is one map of local gains.
-_FINE_IMAGES_PER_COMPONENT = 4
-_COARSE_IMAGES_PER_COMPONENT = 48
-_COARSE_IMAGES_PER_GAIN = 2
+# For the memory budget, these count the working images that a tile holds. A component is any image that gets fine
+# detail, and a gain is one map of local gains.
+_FINE_IMAGES_PER_COMPONENT = 3
+_COARSE_IMAGES_PER_GAIN = 6
 _FINE_IMAGES_PER_GUIDE_BAND = 2
 _FINE_IMAGES_PER_NOISE_COMPONENT = 6
 
@@ -79,16 +75,15 @@ class Fusion:
         ratio = self.geometry.ratio
         # Memory is counted in coarse images, of which a fine one is worth the square of the ratio.
         guide_component_count = len(self.gains.guide_gram)
-        component_count = _LEADING_COMPONENTS + MAX_RESIDUAL_COMPONENTS + guide_component_count
-        images_per_component = (
-            _FINE_IMAGES_PER_COMPONENT * ratio**2
-            + network.IMAGES_PER_COMPONENT
-            + _COARSE_IMAGES_PER_COMPONENT
-            + _COARSE_IMAGES_PER_GAIN * guide_component_count
+        network_inputs = LEADING_COMPONENTS + guide_component_count
+        fine_images = (
+            _FINE_IMAGES_PER_COMPONENT * (network_inputs + MAX_RESIDUAL_COMPONENTS)
+            + _FINE_IMAGES_PER_GUIDE_BAND * len(self.guide.bands)
+            + _FINE_IMAGES_PER_NOISE_COMPONENT * guide_component_count
         )
-        guide_images = _FINE_IMAGES_PER_GUIDE_BAND * len(self.guide.bands) * ratio**2
-        noise_images = _FINE_IMAGES_PER_NOISE_COMPONENT * guide_component_count * ratio**2
-        image_count = component_count * images_per_component + guide_images + noise_images
+        gain_images = _COARSE_IMAGES_PER_GAIN * MAX_RESIDUAL_COMPONENTS * guide_component_count
+        # The network has finished with its features before the residual's images are made.
+        image_count = max(network.image_count(network_inputs), gain_images + fine_images * ratio**2)
         if isinstance(self.geometry, WarpedGeometry):
             image_count += warped.FINE_IMAGES * ratio**2
         band_count = len(self.components.axes)
@@ -105,7 +100,7 @@ class Fusion:
     @property
     def _detail_loadings(self) -> Array:
         """The physical change that a unit of each image of `_fine_detail` makes, as bands × images."""
-        leading_loadings = self.components.loadings[:, :_LEADING_COMPONENTS]
+        leading_loadings = self.components.loadings[:, :LEADING_COMPONENTS]
         return np.hstack(
             [self.gains.scene_wide, self.gains.flat_ground, self.gains.residual_components.loadings, leading_loadings]
         )
@@ -124,7 +119,9 @@ class Fusion:
         trust = pair.trust(self.cube_to_guide)
         noise = self.guide_noise(guide, self.geometry.ratio)
         residual = self.gains.residual(tile.values, shrunk_guide)
-        cube_detail, residual_detail, inferred_guide_detail = self._infer_detail(cube, residual, shrunk_guide, sensor)
+        cube_detail, inferred_guide_detail = self._infer_detail(cube[:LEADING_COMPONENTS], shrunk_guide, sensor)
+        # The network's filters are linear, so what is a mix of its inputs has the same mix of their detail.
+        residual_detail = mix(self.gains.residual_weights, np.concatenate([cube_detail, inferred_guide_detail]))
 
         # The guide is known on the fine grid, so the network's error in enlarging the shrunk guide can be measured.
         # Times the local gains, that error estimates the one that the network makes in the residual.
@@ -145,20 +142,13 @@ class Fusion:
             ]
         )
 
-    def _infer_detail(
-        self, cube: Array, residual: Array, shrunk_guide: Array, sensor: AnySensor
-    ) -> tuple[Array, Array, Array]:
-        """Return the network's fine detail for the cube's leading components, the residual and the shrunk guide.
+    def _infer_detail(self, leading: Array, shrunk_guide: Array, sensor: AnySensor) -> tuple[Array, Array]:
+        """Return the network's fine detail for the cube's leading components and for the shrunk guide.
 
-        All three are components × rows × columns. They pass through the same filters, which adapt to the cube alone.
+        Both are components × rows × columns. They pass through the same filters, which adapt to the cube alone.
         """
-        leading = cube[:_LEADING_COMPONENTS]
-        stack = np.concatenate([leading, _PASSIVE_INPUT_FACTOR * residual, _PASSIVE_INPUT_FACTOR * shrunk_guide])
-        detail = self._network_detail(stack, sensor)
-        residual_start = len(leading)
-        guide_start = residual_start + len(residual)
-        detail[residual_start:] /= _PASSIVE_INPUT_FACTOR
-        return detail[:residual_start], detail[residual_start:guide_start], detail[guide_start:]
+        detail = self._network_detail(np.concatenate([leading, _PASSIVE_INPUT_FACTOR * shrunk_guide]), sensor)
+        return detail[: len(leading)], detail[len(leading) :] / _PASSIVE_INPUT_FACTOR
 
     def _network_detail(self, coarse: Array, sensor: AnySensor) -> Array:
         """Return the network's detail of a `coarse` stack on the sensor's fine grid."""

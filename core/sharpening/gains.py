@@ -14,6 +14,10 @@ from ..statistics import Scaling, covariance_of, mix, principal_axes
 from ..tiling.tile import Tile
 from .relation import DetailPair, high_pass, local_mean, regress
 
+# The network adapts its filters to the edges of this many of the cube's components. More show it fainter edges,
+# and take longer.
+LEADING_COMPONENTS = 6
+
 # The residual of the scene-wide regression is kept as this many components. More give local gains to more
 # materials, and take more time and memory.
 MAX_RESIDUAL_COMPONENTS = 10
@@ -125,12 +129,15 @@ class Gains:
         The guide's components × its components: the scene-wide mean products of their finest detail.
     residual_components
         The components of what the scene-wide gains do not predict.
+    residual_weights
+        The regression weights of those on the cube's leading components, followed by the guide's.
     """
 
     scene_wide: Array
     flat_ground: Array
     guide_gram: Array
     residual_components: Components
+    residual_weights: Array
 
     @classmethod
     def fit(
@@ -145,14 +152,18 @@ class Gains:
         band_details = [_finest_detail(high_pass(band_scaling.apply(tile.values))) for tile in tiles]
         guide_details = [_finest_detail(pair.guide) for pair in pairs]
         scaled_gains, guide_gram = regress(band_details, guide_details, weights)
-        residuals = []
-        for band_detail, guide_detail, pixel_weights in zip(band_details, guide_details, weights):
-            residual = band_detail - mix(scaled_gains, guide_detail)
-            weighted_residual = residual * np.sqrt(pixel_weights)
-            residuals.append(weighted_residual[:, pixel_weights > 0])
+        residuals = [bands - mix(scaled_gains, guide) for bands, guide in zip(band_details, guide_details)]
+        weighted_residuals = [(images * np.sqrt(own))[:, own > 0] for images, own in zip(residuals, weights)]
+        components = _residual_components(weighted_residuals, band_scaling)
+
+        to_components = components.axes.T * (band_scaling.span / components.scaling.span)
+        cube_details = [_finest_detail(pair.cube[:LEADING_COMPONENTS]) for pair in pairs]
+        predictors = [np.concatenate(details) for details in zip(cube_details, guide_details)]
+        residual_weights, _ = regress([mix(to_components, images) for images in residuals], predictors, weights)
+
         flat_gains = _flat_ground_gains(band_details, pairs, flat_ground, scaled_gains)
         spans = band_scaling.span[:, None]
-        return cls(scaled_gains * spans, flat_gains * spans, guide_gram, _residual_components(residuals, band_scaling))
+        return cls(scaled_gains * spans, flat_gains * spans, guide_gram, components, residual_weights)
 
     def residual(self, bands: Array, shrunk_guide: Array) -> Array:
         """Return what the scene-wide gains leave of the physical `bands`, as residual components × rows × columns."""
@@ -177,5 +188,7 @@ class Gains:
         relative_energy = np.einsum("ijab,ba->ij", local_gram, np.linalg.inv(self.guide_gram)) / len(self.guide_gram)
         # The penalty grows with the local contrast, so that a single strong edge does not settle the gains alone.
         ridge = _RIDGE_STRENGTH * (_BASE_RIDGE_ENERGY + relative_energy)[..., None, None] * self.guide_gram
-        gains = np.linalg.solve(local_gram + ridge, cross_products)
+        system = local_gram + ridge
+        # A panchromatic guide leaves one equation in each pixel, for which a call of LAPACK is a waste.
+        gains = cross_products / system if len(predictors) == 1 else np.linalg.solve(system, cross_products)
         return gains.transpose(3, 2, 0, 1).astype(np.float32)

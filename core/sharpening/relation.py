@@ -13,6 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, Mask
+from ..sensor.separable import gaussian_blur
 from ..sensor.warped import Operator
 from ..statistics import mix
 
@@ -37,6 +38,9 @@ _NO_TRUST_MISMATCH = 0.75
 # The guide is fully trusted below this mismatch. Lower holds back more detail where the match is only fair.
 _FULL_TRUST_MISMATCH = 0.35
 
+# A band-pass filter's smoothing is cut off at this many σ.
+_SMOOTHING_RADIUS_SIGMAS = 4
+
 # This share of the Gram matrix's trace is added to its diagonal. Higher steadies collinear predictors, with more bias.
 _RIDGE_SHARE = 1e-7
 
@@ -53,8 +57,7 @@ _TINY = 1e-30
 
 def high_pass(images: Array) -> Array:
     """Return the detail of a stack of images."""
-    sigmas = (0, _HIGH_PASS_SIGMA, _HIGH_PASS_SIGMA)
-    return images - ndimage.gaussian_filter(images, sigmas, mode="nearest", truncate=_HIGH_PASS_RADIUS_SIGMAS)
+    return images - gaussian_blur(images, _HIGH_PASS_SIGMA, _HIGH_PASS_RADIUS_SIGMAS, "nearest")
 
 
 def usable_pixels(valid: Mask) -> Mask:
@@ -64,14 +67,12 @@ def usable_pixels(valid: Mask) -> Mask:
 
 def band_pass(images: Array, usable: Mask, sigma: float) -> Array:
     """Return the detail of the `usable` pixels of a stack of images, smoothed with `sigma` in pixels."""
-    return np.asarray(ndimage.gaussian_filter(high_pass(images) * usable, (0, sigma, sigma), mode="constant"))
+    return gaussian_blur(high_pass(images) * usable, sigma, _SMOOTHING_RADIUS_SIGMAS, "constant")
 
 
 def local_mean(images: Array) -> Array:
     """Return the Gaussian mean around each pixel, over the last two axes. Beyond the edge, all values count as zero."""
-    sigmas = np.zeros(images.ndim)
-    sigmas[-2:] = _WINDOW_SIGMA
-    return ndimage.gaussian_filter(images, sigmas, mode="constant", truncate=_WINDOW_RADIUS_SIGMAS)
+    return gaussian_blur(images, _WINDOW_SIGMA, _WINDOW_RADIUS_SIGMAS, "constant")
 
 
 @dataclass(frozen=True, eq=False)

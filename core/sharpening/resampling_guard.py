@@ -11,16 +11,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from ..arrays import Array
+from ..mixing import Mixer
 from ..priors.components import Components
 from ..sensor.model import Optics
+from ..sensor.separable import gaussian_blur
 from ..statistics import mix
-from ..tiling.method import Bands, Restorer
+from ..tiling.method import Bands, Restorer, band_groups
 from ..tiling.plan import Footprint
 from ..tiling.tile import Tile
-from ..weighted_sums import add_mixed
 from .geometry import Geometry
 from .guide import Guide
 from .relation import CoarsePair, regress, regress_guide_robustly
@@ -37,8 +37,9 @@ _TREND_SIGMA = 3
 # That Gaussian is cut off at this many σ.
 _TREND_RADIUS_SIGMAS = 3
 
-# A tile needs this many more coarse pixels around it. Higher hides seams better, and costs more.
-_MARGIN = 6
+# A tile needs this many more coarse pixels around it. The filters reach further, but the fusion draws only faintly
+# on the rim of its own margin. Higher hides seams better, and costs more.
+_MARGIN = 2
 
 # At most this share of the finest detail that the guide does not explain is left unsharpened. Higher leaves less of
 # the error, and less true detail.
@@ -51,7 +52,7 @@ _HALF_SMOOTHING_MISMATCH = 0.015
 _ROUND_TRIP_SCALE = 2
 
 # For the memory budget, the correction holds this many more copies of a tile.
-_INPUT_COPIES = 2
+_INPUT_COPIES = 1
 
 # This keeps the trend defined where no pixel has any weight.
 _TINY = 1e-6
@@ -61,8 +62,7 @@ def _without_trend(images: Array, weights: Array) -> Array:
     """Return a stack of images less their weighted mean around each pixel."""
 
     def smoothed(stack: Array) -> Array:
-        sigmas = (0, _TREND_SIGMA, _TREND_SIGMA)
-        return np.asarray(ndimage.gaussian_filter(stack, sigmas, mode="constant", truncate=_TREND_RADIUS_SIGMAS))
+        return gaussian_blur(stack, _TREND_SIGMA, _TREND_RADIUS_SIGMAS, "constant")
 
     return images - smoothed(images * weights) / (smoothed(weights[None]) + _TINY)
 
@@ -120,15 +120,23 @@ class ResamplingError:
         """Return a copy of a window's physical `bands` without the error. `pair` is that window's."""
         trust = pair.band_passed(_SMOOTHING_SIGMA).trust(self.cube_to_guide)
         error = mix(self.cube_to_guide, pair.cube) - mix(self.guide_to_prediction, pair.guide)
-        result = bands.copy()
-        add_mixed(result, -self.error_gains, trust * _without_trend(error, trust * pair.weights))
+        local_error = trust * _without_trend(error, trust * pair.weights)
 
         # Back-projection undoes this blur exactly, so whatever is blurred here comes out plainly enlarged.
         rows, columns = trust.shape
         blur = self.optics.sensor_for(rows, columns, _ROUND_TRIP_SCALE).round_trip
-        result += np.float32(self.smoothed_share) * (blur(result) - result)
+
+        def soften(images: Array) -> Array:
+            return images + np.float32(self.smoothed_share) * (blur(images) - images)
+
         # The part that the guide explains is free of the error, so it gets back what the blur took.
-        add_mixed(result, self.smoothed_share * self.guide_gains, trust * (pair.guide - blur(pair.guide)))
+        blurred_away = trust * (pair.guide - blur(pair.guide))
+        gains = np.hstack([-self.error_gains, self.smoothed_share * self.guide_gains])
+        corrections = Mixer(np.concatenate([soften(local_error), blurred_away]))
+        result = np.empty(bands.shape, np.float32)
+        for group in band_groups(len(bands)):
+            result[group] = soften(bands[group])
+            corrections.add_to(result[group], gains[group])
         return result
 
     def remove_from_sample(self, sample: Sample) -> Sample:

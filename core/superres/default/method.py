@@ -15,7 +15,7 @@ from ..enlarging import Enlarging
 # The network sees this many principal components. More give detail to rarer spectra, and take longer.
 _COMPONENT_COUNT = 6
 
-# The memory budget allows this many fine images for each component, beside the network's coarse features.
+# The memory budget allows this many fine images for each component, once the network's features are freed.
 _FINE_IMAGES_PER_COMPONENT = 3
 
 
@@ -59,6 +59,7 @@ class SuperResolve(Enlarging):
         else:
             scene.log(f"The network adds detail at ×{network_scale}.")
         components = Components.of(scene, _COMPONENT_COUNT)
-        images_per_component = _FINE_IMAGES_PER_COMPONENT + network.IMAGES_PER_COMPONENT / self.scale**2
-        prior = NetworkPrior(components.contrast(scene), _COMPONENT_COUNT * images_per_component)
+        feature_images = network.image_count(_COMPONENT_COUNT) / self.scale**2
+        fine_images = max(feature_images, _FINE_IMAGES_PER_COMPONENT * _COMPONENT_COUNT)
+        prior = NetworkPrior(components.contrast(scene), fine_images)
         return DetailRestorer(optics, self.scale, components, prior)

@@ -30,7 +30,7 @@ def test_zlib_decodes_bytes_of_any_distribution(size, decay, seed):
 def test_zlib_decodes_bytes_that_were_never_counted():
     # These counts make the deepest tree, and all the other bytes then get the longest codes.
     counts = np.rint(1.618 ** np.arange(24)).astype(int)
-    data = np.random.default_rng(0).integers(24, 256, (counts.sum(), 3)).astype(np.uint8)
+    data = np.random.default_rng(0).integers(24, 256, (counts.sum(), 7)).astype(np.uint8)
     data[:, 0] = np.repeat(np.arange(24), counts)
     assert zlib.decompress(deflate(data.ravel())) == data.tobytes()
 
