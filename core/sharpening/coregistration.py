@@ -66,7 +66,7 @@ def _refine(reader: PatchReader, start: Displacement, choice: Choice | None) -> 
     patches = reader.read(region, _MATCHING_SIDE, _MATCHING_PATCHES, start, _MATCHING_REACH)
     displacement = start
     for sigma, usual_choice in _ROUNDS:
-        tie_points = measure_tie_points(patches, displacement, sigma) if patches else None
+        tie_points = measure_tie_points(patches, displacement, sigma, reader.scene.run) if patches else None
         if not tie_points:
             break
         displacement = fit_displacement(tie_points, Lattice(region), choice or usual_choice)
@@ -89,9 +89,9 @@ def coregister(reader: PatchReader) -> Displacement | None:
     # A small, cloudy or repetitive scene has no distinct peak, so the guess competes with the georeferencing.
     # Neither may follow mere hints, which could bend the cube towards a guide that it has nothing to do with.
     found, patches = _refine(reader, start, Choice.SIMPLEST)
-    found_margin = match_evidence(patches, found) - _MIN_EVIDENCE_FOR_GUESS
+    found_margin = match_evidence(patches, found, reader.scene.run) - _MIN_EVIDENCE_FOR_GUESS
     georeferenced, patches = _refine(reader, unmoved, Choice.SHIFT)
-    georeferenced_margin = match_evidence(patches, georeferenced) - _MIN_EVIDENCE_FOR_GEOREFERENCING
+    georeferenced_margin = match_evidence(patches, georeferenced, reader.scene.run) - _MIN_EVIDENCE_FOR_GEOREFERENCING
     if max(found_margin, georeferenced_margin) < 0:
         return None
     return found if found_margin > georeferenced_margin else georeferenced

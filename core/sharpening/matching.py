@@ -16,6 +16,7 @@ from scipy import ndimage
 from ..arrays import Array
 from ..statistics import mix
 from ..tiling.progress import checkpoint
+from ..tiling.run import Run
 from .displacement import Displacement, pixel_centres
 from .patches import Patch
 from .relation import CoarsePair, DetailPair, band_pass, regress_guide_robustly, usable_pixels
@@ -106,14 +107,16 @@ def _detail_pair(patch: Patch, points: Array, sigma: float, component_count: int
     return pair.band_passed(sigma)
 
 
-def _detail_pairs(patches: Sequence[Patch], displacement: Displacement, sigma: float) -> list[DetailPair]:
+def _detail_pairs(patches: Sequence[Patch], displacement: Displacement, sigma: float, run: Run) -> list[DetailPair]:
     """Return each patch's detail under `displacement`, with no more components than the pixels can determine."""
     # Smoothing leaves fewer independent pixels.
     independent_pixels = sum(int(patch.cube_valid.sum()) for patch in patches) / (1 + sigma) ** 2
     component_count = max(_MIN_COMPONENTS, round(independent_pixels / _PIXELS_PER_COMPONENT))
-    return [
-        _detail_pair(patch, displacement.move(pixel_centres(patch.window)), sigma, component_count) for patch in patches
-    ]
+
+    def pair_of(patch: Patch) -> DetailPair:
+        return _detail_pair(patch, displacement.move(pixel_centres(patch.window)), sigma, component_count)
+
+    return run.each(pair_of, patches)
 
 
 def _guide_gradient(patch: Patch, pair: DetailPair, displacement: Displacement, sigma: float) -> Array:
@@ -195,13 +198,15 @@ def _tie_points(cells: _Cells, displacement: Displacement) -> TiePoints:
     return TiePoints(points, displacement(points) + shifts.T, weights[:, None, None] * cells.gradient_products)
 
 
-def measure_tie_points(patches: Sequence[Patch], displacement: Displacement, sigma: float) -> TiePoints | None:
+def measure_tie_points(
+    patches: Sequence[Patch], displacement: Displacement, sigma: float, run: Run
+) -> TiePoints | None:
     """Measure tie points near `displacement`, or return None if no cell is valid in both rasters.
 
     The detail is smoothed with `sigma`, in pixels. The displacement may be off by about one pixel more than that.
     """
-    pairs = _detail_pairs(patches, displacement, sigma)
-    gradients = [_guide_gradient(patch, pair, displacement, sigma) for patch, pair in zip(patches, pairs)]
+    pairs = _detail_pairs(patches, displacement, sigma, run)
+    gradients = run.each(lambda both: _guide_gradient(*both, displacement, sigma), list(zip(patches, pairs)))
     cube_to_guide, trust_weights = _regress_beside_shift(pairs, gradients)
     component_weights = _component_weights(pairs, cube_to_guide, trust_weights)
     usable_count = sum(float(pair.weights.sum()) for pair in pairs)
@@ -220,16 +225,17 @@ def _trusted_pixels(pairs: Sequence[DetailPair]) -> float:
     return sum(float(weights.sum()) for weights in trust_weights)
 
 
-def match_evidence(patches: Sequence[Patch], displacement: Displacement) -> float:
+def match_evidence(patches: Sequence[Patch], displacement: Displacement, run: Run) -> float:
     """Return how much more of the guide the cube explains under `displacement` than under wrong ones nearby.
 
     It is a count of pixels over the square root of the usable ones, since that is how chance grows with the scene.
     """
     if not patches:
         return 0.0
-    pairs = _detail_pairs(patches, displacement, sigma=0)
+    pairs = _detail_pairs(patches, displacement, sigma=0, run=run)
     wrong_displacements = [displacement.shifted(np.array(shift)) for shift in _WRONG_SHIFTS]
-    by_chance = np.mean([_trusted_pixels(_detail_pairs(patches, wrong, sigma=0)) for wrong in wrong_displacements])
+    wrong_pairs = (_detail_pairs(patches, wrong, sigma=0, run=run) for wrong in wrong_displacements)
+    by_chance = np.mean([_trusted_pixels(each) for each in wrong_pairs])
     usable_count = sum(float(pair.weights.sum()) for pair in pairs)
     allowance = min(_CHANCE_FACTOR * float(by_chance), _MAX_CHANCE_SHARE * usable_count)
     return (_trusted_pixels(pairs) - allowance) / math.sqrt(max(usable_count, 1))

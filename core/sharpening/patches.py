@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -127,8 +128,11 @@ class PatchReader:
         if not region.area:
             return []
         windows = islice(_spread_out(region.evenly_split(side)), _ATTEMPTS_PER_PATCH * count)
-        patches = (self._read_patch(window, displacement, reach) for window in windows)
-        return list(islice(filter(None, patches), count))
+        read_patch = partial(self._read_patch, displacement=displacement, reach=reach)
+        patches: list[Patch] = []
+        while batch := list(islice(windows, count - len(patches))):
+            patches += filter(None, self.scene.run.each(read_patch, batch))
+        return patches
 
     def _read_patch(self, window: Window, displacement: Displacement, reach: int) -> Patch | None:
         """Read one patch, or return None if either raster has next to nothing there."""
