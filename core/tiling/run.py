@@ -79,17 +79,24 @@ class Run:
     def active(self, *inputs: OnDisk) -> Iterator[None]:
         """Enclose a whole run that reads `inputs`.
 
-        Inside the block, checkpoints see a cancel, BLAS leaves the cores to the run's threads, any cluster has been
-        checked, and large members of archives are read from temporary copies.
+        Inside the block, checkpoints see a cancel, BLAS leaves the cores to the run's threads, any cluster is
+        connected and checked, and large members of archives are read from temporary copies.
         """
         with watching(self.progress.is_cancelled), single_threaded_blas(), announcing_compilation(self.progress.log):
             checkpoint()
             files = [path for item in inputs for path in item.files]
-            if self.scheduler:
-                threads = cluster.check_workers(self.scheduler, files)
-                self.progress.log(f"Tiles run on the Dask cluster at {self.scheduler}, with {threads} threads.")
-            with extracted(files, self.progress.log, checkpoint):
+            with self.connected(files), extracted(files, self.progress.log, checkpoint):
                 yield
+
+    @contextmanager
+    def connected(self, files: Sequence[str] = ()) -> Iterator[None]:
+        """Enclose work that shares one connection to the cluster, if there is one, whose workers must see `files`."""
+        if not self.scheduler:
+            yield
+            return
+        with watching(self.progress.is_cancelled), cluster.connected(self.scheduler, self.progress) as dask:
+            dask.require_readable(files)
+            yield
 
     def map(
         self, job: Callable[[Item], Result], items: Sequence[Item], workers: int | None = None
@@ -98,18 +105,26 @@ class Run:
         thread_count = workers or self.workers
         with _thread_pool(job, thread_count) as submit:
             # One more item than threads is submitted, so that a thread that finishes finds work.
-            yield from self._results_in_order(submit, items, max_pending=thread_count + 1)
+            yield from self._results_in_order(submit, items, thread_count + 1, _ends_soon)
 
     def map_tiles(self, job: Callable[[Window], Result], plan: Plan) -> Generator[Result, None, None]:
-        """Yield `job` of each window, in order. It runs on the cluster if there is one, so it must be serialisable."""
-        if not self.scheduler:
-            yield from self.map(job, plan.windows, plan.workers)
-            return
-        with cluster.workers(self.scheduler, job) as (submit, thread_count):
-            max_pending = min(_TILES_PER_CLUSTER_THREAD * thread_count, plan.max_waiting)
-            yield from self._results_in_order(submit, plan.windows, max_pending)
+        """Yield `job` of each window, in order. It runs on the cluster if there is one, so it must be serialisable.
 
-    def _results_in_order(self, submit: Submit, items: Sequence[Any], max_pending: int) -> Iterator[Any]:
+        This process's threads do whatever a failing cluster leaves undone.
+        """
+        done_count = 0
+        if self.scheduler and (dask := cluster.usable()):
+            max_pending = min(_TILES_PER_CLUSTER_THREAD * dask.thread_count, plan.max_waiting)
+            with dask.workers(job) as submit:
+                for result in self._results_in_order(submit, plan.windows, max_pending, dask.ends_soon):
+                    yield result
+                    done_count += 1
+        if remaining := plan.windows[done_count:]:
+            yield from self.part(done_count / len(plan.windows), 1).map(job, remaining, plan.workers)
+
+    def _results_in_order(
+        self, submit: Submit, items: Sequence[Any], max_pending: int, ends_soon: Callable[[Future[Any]], bool]
+    ) -> Iterator[Any]:
         """Yield each item's result, with at most `max_pending` items submitted so that results cannot pile up."""
         unsubmitted = deque(items)
         pending: deque[Future[Any]] = deque()
@@ -120,7 +135,7 @@ class Run:
 
         fill_queue()
         for done_count in range(len(items)):
-            while not _ends_soon(pending[0]):
+            while not ends_soon(pending[0]):
                 self.progress.report(done_count / len(items))
             yield pending.popleft().result()
             fill_queue()
@@ -140,8 +155,8 @@ class Run:
 
 
 def _ends_soon(future: Future[Any]) -> bool:
-    """Wait briefly for a job, and tell whether it has finished or been cancelled."""
-    return bool(wait([future], _POLL_SECONDS).done) or future.cancelled()
+    """Wait briefly for a job, and tell whether it has finished."""
+    return bool(wait([future], _POLL_SECONDS).done)
 
 
 @contextmanager

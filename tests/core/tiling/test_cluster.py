@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import pytest
 
 from checkout import ROOT
 from hyperrestore import core
+from hyperrestore.core.tiling import cluster_watch
 from support import noisy_cube, stored, write
 
 distributed = pytest.importorskip("distributed")
@@ -64,23 +66,83 @@ def source(tmp_path):
 
 
 def test_results_equal_the_threaded_ones(cluster, source, tmp_path):
-    run, threaded = cluster.add_workers(2), core.Run(tile_size=32)
+    warnings = []
+    run, threaded = (
+        replace(cluster.add_workers(2), progress=core.Progress(warn=warnings.append)),
+        core.Run(tile_size=32),
+    )
     for method in (core.Denoise(), core.SuperResolve()):
         core.restore_file(source, tmp_path / "result.tif", method, run=run)
         np.testing.assert_array_equal(stored(tmp_path / "result.tif"), core.restore(source, method, run=threaded))
     other = write(tmp_path / "other.tif", noisy_cube(128, 96) + 0.01)
     assert core.score(other, source, run=run).summary == core.score(other, source, run=threaded).summary
     assert cluster.local.scheduler.n_tasks > 60
+    assert [warning for warning in warnings if "Dask" in warning] == []
 
 
-def test_a_killed_worker_loses_nothing(cluster, source):
-    run = replace(
-        cluster.add_workers(2), progress=core.Progress(lambda done: done > 0.3 and cluster.processes[0].kill())
+def impatient_after(accident, monkeypatch):
+    """Return an accident after which the run soon gives up. Before it, a busy machine must not look like one."""
+    return lambda: (accident(), monkeypatch.setattr(cluster_watch, "SILENCE_SECONDS", 1.5))
+
+
+def restore_despite(accident, run, source):
+    """Restore a folder of two scenes with an accident in the first, check the results, and return the warnings."""
+    fractions, warnings = [0], []
+    method = core.Degrade(gaussian=0.01)
+
+    def on_fraction(done):
+        if done > 0.15 >= max(fractions):
+            accident()
+        fractions.append(done)
+
+    shutil.copyfile(source, source.with_name("second.tif"))
+    run = replace(run, progress=core.Progress(on_fraction, warn=warnings.append))
+    outcome = core.restore_folder(source.parent, source.parent / "out", method, run=run)
+    expected = core.restore(source, method, run=core.Run(tile_size=32))
+    assert len(outcome.restored) == 2
+    for result in outcome.restored.values():
+        np.testing.assert_array_equal(stored(result), expected)
+    shutil.rmtree(source.parent / "out")
+    assert np.diff(fractions).min() > -1e-9
+    return warnings
+
+
+def test_a_killed_worker_loses_nothing_and_neither_does_the_last(cluster, source, monkeypatch):
+    run = cluster.add_workers(2)
+    first, last = cluster.processes
+    assert restore_despite(first.kill, run, source) == []
+    assert first.wait(10) == -signal.SIGKILL
+    (warning,) = restore_despite(impatient_after(last.kill, monkeypatch), run, source)
+    assert "The remaining tiles run on this computer" in warning
+
+
+# A scheduler and its one worker in a process that a test can kill or freeze.
+SERVER = """
+import distributed, time
+options = dict(processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address=None)
+with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+    print(cluster.scheduler_address, flush=True)
+    time.sleep(600)
+"""
+
+
+@pytest.mark.parametrize(("blow", "cause"), [(signal.SIGKILL, "has gone away"), (signal.SIGSTOP, "does not answer")])
+def test_the_caller_finishes_when_the_scheduler_is_gone(blow, cause, cluster, source, monkeypatch):
+    environment = os.environ | {"PYTHONPATH": str(cluster.folder / "real")}
+    server = subprocess.Popen(
+        [sys.executable, "-c", SERVER], cwd=cluster.folder, env=environment, stdout=subprocess.PIPE, text=True
     )
-    np.testing.assert_array_equal(
-        core.restore(source, core.LlsRpca(), run=run), core.restore(source, core.LlsRpca(), run=core.Run(tile_size=32))
-    )
-    assert cluster.processes[0].wait(10) == -9
+    cluster.processes.append(server)
+    with server.stdout:
+        run = core.Run(scheduler=server.stdout.readline().strip(), tile_size=32)
+        (warning,) = restore_despite(impatient_after(lambda: server.send_signal(blow), monkeypatch), run, source)
+    assert cause in warning
+
+
+def test_a_scheduler_without_workers_is_named(cluster, source, monkeypatch):
+    monkeypatch.setattr(cluster_watch, "SILENCE_SECONDS", 0.5)
+    with pytest.raises(core.ClusterError, match=f"{cluster.address} has no workers"):
+        core.restore(source, core.Denoise(), run=core.Run(scheduler=cluster.address))
 
 
 def test_a_cancel_writes_nothing_and_frees_the_cluster(cluster, source, tmp_path):
