@@ -18,7 +18,7 @@ lint: test-setup
 bench: test-setup
 	.venv/bin/python scripts/benchmark_import.py
 	$(PYTHON) scripts/benchmark.py $(if $(SCENES),--scenes "$$SCENES")
-	$(PYTHON) scripts/benchmark_large.py $(if $(CROP),--crop "$$CROP")
+	.venv/bin/python scripts/benchmark_large.py $(if $(CROP),--crop "$$CROP")
 
 results: test-setup
 	.venv/bin/python scripts/make_results.py "$${SCENES:-scenes}"

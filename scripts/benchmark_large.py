@@ -1,195 +1,221 @@
-"""Times the algorithms on an EnMAP-sized scene beside GDAL, each in a process of its own for its peak memory."""
+"""Measures time and peak memory on whole scenes, beside GDAL with the same codec and threads. It needs Linux.
+
+Every run has a process of its own. Ours go through QGIS, after a warm-up on a small scene that is not timed.
+The tables are printed as Markdown, row by row.
+"""
 
 from __future__ import annotations
 
 import argparse
-import importlib.util
-import json
 import os
 import subprocess
-import sys
 import tempfile
-import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import numpy as np
-from osgeo import gdal
 
 import checkout  # noqa: F401
+from benchmarking.bench import CASES, MNF_COMPONENTS, Bench
+from benchmarking.measuring import Measurement, RunFailed
+from benchmarking.scenes import guide_of, with_band_count
 from hyperrestore import core
-from hyperrestore.core.arrays import Array
 from make_sample import synthetic_cube
 
-_TILED = "-co TILED=YES -co INTERLEAVE=BAND -co COMPRESS=DEFLATE"
-_COPY = f"gdal_translate -q {_TILED} -co PREDICTOR=2 -co BIGTIFF=YES".split()
+# The long scene has this many times the rows of the short one, and these are the limits on what that costs.
+_GROWTH = 10
+_MAX_TIME_GROWTH = 11
+_MAX_MEMORY_GROWTH = 1.15
+_MAX_PEAK_GIB = 2
+
 _LAYOUTS = {
     "pixel-interleaved strips": "-of GTiff -co INTERLEAVE=PIXEL",
     "LZW pixel-interleaved strips": "-of GTiff -co INTERLEAVE=PIXEL -co COMPRESS=LZW",
-    "compressed tiles": f"-of GTiff {_TILED} -co ZLEVEL=1",
+    "compressed tiles": "-of GTiff -co TILED=YES -co INTERLEAVE=BAND -co COMPRESS=DEFLATE -co ZLEVEL=1",
     "ENVI BIL": "-of ENVI -co INTERLEAVE=BIL",
 }
-_TABLES = ("estimatenoise", "blurmetric", "quality", "compare")
-_CHOICES: dict[str, dict[str, object]] = {"classicdenoise": {"METHOD": 4}, "unmix": {"COUNT": 6}}
-ALGORITHMS = (
-    "denoise",
-    "superresolve",
-    "llsrpca",
-    "apocsbm",
-    "sparsesr",
-    "sharpen",
-    "classicdenoise",
-    "classicsr",
-    "unmix",
-    "degrade",
-    *_TABLES,
-)
+# These run on Dask, unless others are chosen.
+_DASK_ALGORITHMS = ("denoise", "superresolve")
 
 
-def write_mirrored(path: Path, crop: Array, rows: int, columns: int, pixel: float = 30) -> Path:
-    """Write a reflectance crop (rows × columns × bands), mirrored to any size with fresh noise, as Int16."""
-    dataset = gdal.GetDriverByName("GTiff").Create(
-        str(path), columns, rows, crop.shape[2], gdal.GDT_Int16, ["INTERLEAVE=BAND"]
+def print_head(*titles: str) -> None:
+    """Begin a table."""
+    print(f"\n| {' | '.join(titles)} |\n|{' --- |' * len(titles)}", flush=True)
+
+
+@contextmanager
+def row(label: str) -> Iterator[list[str]]:
+    """Yield a list for a row's cells and print it, with the cause if a run fails, so that the other runs go on."""
+    cells: list[str] = []
+    try:
+        yield cells
+    except RunFailed as failure:
+        cells.append(str(failure))
+    print(f"| {' | '.join([label, *cells])} |", flush=True)
+
+
+def label_of(name: str) -> str:
+    """Return what the tables call an algorithm."""
+    return f"`{name}`{CASES[name].note}"
+
+
+def judged(value: float, limit: float | None) -> str:
+    """Format a figure, in bold if it is over its limit."""
+    return f"**{value:.2f}**" if limit and value > limit else f"{value:.2f}"
+
+
+def times(bench: Bench, names: Sequence[str], options: argparse.Namespace) -> None:
+    """Print each algorithm's time as a multiple of its baseline's, with other programs that do the same job."""
+    rows, columns = options.size
+    print_head(f"{rows} × {columns} × {bench.crop.shape[2]}", "Seconds", "Ratio", "To", "Limit", "Peak GiB")
+    with bench.scene(rows, columns) as scene:
+
+        def cells_of(run: Measurement, seconds: float, enlarges: bool, limit: float | None = None) -> list[str]:
+            ratio = [judged(run.seconds / seconds, limit), "cubic" if enlarges else "copy", f"{limit or ''}"]
+            return [f"{run.seconds:.1f}", *ratio, f"{run.peak_gib:.2f}"]
+
+        @cache
+        def baseline_seconds(enlarges: bool) -> float:
+            with row(f"`gdal_translate`, {'cubic ×2' if enlarges else 'copy'}") as cells:
+                run = bench.translate(scene, enlarges=enlarges)
+                cells += cells_of(run, run.seconds, enlarges)
+                return run.seconds
+            return float("nan")
+
+        rivals = {
+            "classicdenoise": ("Spectral Python, MNF", bench.spectral_mnf),
+            "sharpen": ("`gdal_pansharpen`", bench.pansharpen),
+        }
+        for name in sorted(names or CASES, key=lambda name: CASES[name].enlarges):
+            case = CASES[name]
+            seconds = baseline_seconds(case.enlarges)
+            with row(label_of(name)) as cells:
+                cells += cells_of(bench.algorithm(name, scene), seconds, case.enlarges, case.limit)
+            if name in rivals:
+                label, measure_rival = rivals[name]
+                with row(label) as cells:
+                    cells += cells_of(measure_rival(scene), seconds, case.enlarges)
+    print(
+        f"\nAll write Int16 with the same codec and threads. Both MNFs keep {MNF_COMPONENTS} components, and Spectral "
+        "Python holds\nthe whole cube in memory. `sharpen` and `gdal_pansharpen` get the same one-band guide of half "
+        "the pixel size.\n`sharpen` estimates the shift, the blur and the gains. `gdal_pansharpen` is told which "
+        "bands the guide covers,\nand applies its weighted Brovey transform after cubic resampling, ignoring nodata."
     )
-    dataset.SetGeoTransform((0, pixel, 0, 0, 0, -pixel))
-    dataset.GetRasterBand(1).SetNoDataValue(-32768)
-    rng = np.random.default_rng(0)
-    for number, image in enumerate(np.moveaxis(crop[:rows, :columns], 2, 0), 1):
-        band = np.pad(image, ((0, rows - image.shape[0]), (0, columns - image.shape[1])), "symmetric") * 10_000
-        dataset.GetRasterBand(number).WriteArray(
-            np.nan_to_num(band + 40 * rng.standard_normal(band.shape, np.float32), nan=-32768).astype(np.int16)
-        )
-    dataset.FlushCache()
-    return path
 
 
-def measure(command: list[str]) -> tuple[float, float]:
-    """Run a command, and return its seconds (those that it prints, if it does) and its peak memory in GiB."""
-    start = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
-    assert process.stdout
-    printed = process.stdout.read().strip()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed")
-    return float(printed) if printed else time.perf_counter() - start, usage.ru_maxrss / 2**20
+def layouts(bench: Bench, names: Sequence[str], options: argparse.Namespace) -> None:
+    """Print the time of `denoise`, or of the chosen algorithms, from each way of storing the scene."""
+    print_head("Input", "Seconds", "Peak GiB")
+    with bench.scene(*options.size) as scene:
+        for label, creation in _LAYOUTS.items():
+            with tempfile.TemporaryDirectory(dir=bench.folder) as folder:
+                stored = Path(folder, "layout.img")
+                subprocess.run(["gdal_translate", "-q", *creation.split(), scene, stored], check=True)
+                guide_of(stored).symlink_to(guide_of(scene))
+                for name in names or ["denoise"]:
+                    with row(f"{label_of(name)} from {label}") as cells:
+                        run = bench.algorithm(name, stored)
+                        cells += [f"{run.seconds:.1f}", f"{run.peak_gib:.2f}"]
 
 
-def run_in_qgis(algorithm: str, *runs: str) -> None:
-    """Run once for each set of parameters, and print the last run's seconds."""
-    from headless import qgis
+def growth(bench: Bench, names: Sequence[str], options: argparse.Namespace) -> None:
+    """Print how each algorithm's time and memory grow with ten times the rows."""
+    rows, columns = options.short_size
+    print_head(
+        f"{columns} columns × {bench.crop.shape[2]} bands",
+        f"Seconds, {rows:,} rows",
+        f"Seconds, {_GROWTH * rows:,} rows",
+        f"Ratio (limit {_MAX_TIME_GROWTH})",
+        f"Peak GiB, {rows:,} rows",
+        f"Peak GiB, {_GROWTH * rows:,} rows (limit {_MAX_PEAK_GIB})",
+        f"Ratio (limit {_MAX_MEMORY_GROWTH})",
+    )
+    with bench.scene(rows, columns) as short_scene, bench.scene(_GROWTH * rows, columns) as long_scene:
+        for name in names or CASES:
+            with row(label_of(name)) as cells:
+                short = bench.algorithm(name, short_scene)
+                long = bench.algorithm(name, long_scene)
+                cells += [f"{short.seconds:.1f}", f"{long.seconds:.1f}"]
+                cells += [judged(long.seconds / short.seconds, _MAX_TIME_GROWTH)]
+                cells += [f"{short.peak_gib:.2f}", judged(long.peak_gib, _MAX_PEAK_GIB)]
+                cells += [judged(long.peak_gib / short.peak_gib, _MAX_MEMORY_GROWTH)]
 
-    for parameters in runs:
-        start = time.perf_counter()
-        qgis().run(algorithm, **json.loads(parameters))
-    print(time.perf_counter() - start)
-    qgis().leave()
+
+def deep(bench: Bench, names: Sequence[str], options: argparse.Namespace) -> None:
+    """Print each algorithm's time on a cube of few pixels and very many bands."""
+    rows, columns, band_count = options.deep_size
+    print_head(f"{rows} × {columns} × {band_count}", "Seconds", "Peak GiB")
+    with bench.scene(rows, columns, with_band_count(bench.crop[:rows, :columns], band_count)) as scene:
+        for name in names or CASES:
+            with row(label_of(name)) as cells:
+                run = bench.algorithm(name, scene)
+                cells += [f"{run.seconds:.1f}", judged(run.peak_gib, _MAX_PEAK_GIB)]
 
 
-class Bench:
-    """The scenes to time, in `folder`: a small one that warms up, and a large one."""
+def dask(bench: Bench, names: Sequence[str], options: argparse.Namespace) -> None:
+    """Print the times on a local cluster of one worker and of two, each with one thread."""
+    from distributed import LocalCluster
 
-    def __init__(self, folder: Path, crop: Array) -> None:
-        self.folder = folder
-        self.crop = crop
-        self.copy_seconds = 0.0
-        self.small = self.scene("small", 64, 64)
-        self.large = self.scene("large", 1200, 1200)
+    print_head(
+        "On Dask", "Seconds", "Speed against one worker", "Caller's CPU seconds", "Workers' CPU seconds", "Caller's GiB"
+    )
+    settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0}
+    with bench.scene(*options.size) as scene:
+        for name in names or _DASK_ALGORITHMS:
+            one_worker_seconds = float("nan")
+            for worker_count, workers in ((1, "one worker"), (2, "two workers")):
+                cluster = LocalCluster(n_workers=worker_count, local_directory=str(bench.folder), **settings)
+                with cluster, row(f"{label_of(name)}, {workers}") as cells:
+                    run = bench.algorithm(name, scene, cluster.scheduler_address)
+                    if worker_count == 1:
+                        one_worker_seconds = run.seconds
+                    cells += [f"{run.seconds:.1f}", f"{one_worker_seconds / run.seconds:.2f}"]
+                    cells += [f"{run.cpu_seconds:.1f}", f"{run.workers_cpu_seconds:.1f}", f"{run.peak_gib:.2f}"]
 
-    def scene(self, name: str, rows: int, columns: int) -> Path:
-        """Write a scene and a guide of half its pixel size, and return the scene's path."""
-        sharp = np.nanmean(self.crop[..., :40], axis=2, keepdims=True).repeat(2, 0).repeat(2, 1)
-        write_mirrored(self.folder / f"{name}.guide.tif", sharp, 2 * rows, 2 * columns, 15)
-        return write_mirrored(self.folder / f"{name}.tif", self.crop, rows, columns)
 
-    def report(self, label: str, command: list[str]) -> None:
-        """Time a command and print its row. The first command timed is the one that the rest are compared with."""
-        seconds, peak = measure(command)
-        self.copy_seconds = self.copy_seconds or seconds
-        print(f"| {label} | {seconds:.1f} | {seconds / self.copy_seconds:.2f} | {peak:.2f} |", flush=True)
-        for result in self.folder.glob("result.*"):
-            result.unlink()
+SECTIONS = {section.__name__: section for section in (times, layouts, growth, deep, dask)}
 
-    def gdal(self, label: str, *options: str) -> None:
-        """Time `gdal_translate` on the large scene."""
-        self.report(label, [*_COPY, *options, str(self.large), str(self.folder / "result.tif")])
 
-    def algorithm(self, name: str, source: Path, note: str = "") -> None:
-        """Time an algorithm on `source`, after a run on the small scene."""
-
-        def parameters(scene: Path) -> str:
-            partner = {"sharpen": {"GUIDE": scene.with_suffix(".guide.tif")}, "quality": {"REFERENCE": scene}}.get(
-                name, {}
-            )
-            output = self.folder / ("result.csv" if name in _TABLES else "result.tif")
-            return json.dumps({"INPUT": scene, "OUTPUT": output, **partner, **_CHOICES.get(name, {})}, default=str)
-
-        self.report(
-            f"`{name}`{note}", [sys.executable, __file__, "--run", name, parameters(self.small), parameters(source)]
-        )
-
-    def layouts(self) -> None:
-        """Time denoising from each way of storing the large scene."""
-        for label, options in _LAYOUTS.items():
-            other = self.folder / "layout.img"
-            subprocess.run(["gdal_translate", "-q", *options.split(), str(self.large), str(other)], check=True)
-            self.algorithm("denoise", other, f" from {label}")
-
-    def growth(self) -> None:
-        """Time denoising on a shorter and a longer scene."""
-        for rows in (400, 4000):
-            self.algorithm("denoise", self.scene("other", rows, 1200), f" on {rows} × 1200")
-
-    def dask(self) -> None:
-        """Print what the caller and the workers each spend, on a local cluster of two one-thread workers."""
-        if not importlib.util.find_spec("distributed"):
-            return
-        from distributed import Client, LocalCluster
-
-        print("\n| On Dask | Seconds | Caller's CPU seconds | Workers' CPU seconds |\n| --- | --- | --- | --- |")
-        options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-        with LocalCluster(**options) as cluster, Client(cluster) as client:
-
-            def clocks() -> Array:
-                return np.array([time.perf_counter(), time.process_time(), sum(client.run(time.process_time).values())])
-
-            for method in (core.Denoise(), core.SuperResolve()):
-                for scene in (self.small, self.large):
-                    start = clocks()
-                    core.restore_file(
-                        scene, self.folder / "result.tif", method, run=core.Run(scheduler=cluster.scheduler_address)
-                    )
-                print(
-                    f"| `{method.name}` | " + " | ".join(f"{spent:.1f}" for spent in clocks() - start) + " |",
-                    flush=True,
-                )
+def parse_options() -> argparse.Namespace:
+    """Read the command line."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
+    add = parser.add_argument
+    add(
+        "--only",
+        nargs="+",
+        choices=[*SECTIONS, *CASES],
+        default=[],
+        metavar="NAME",
+        help=f"any sections ({', '.join(SECTIONS)}) and algorithms; algorithms alone mean the section 'times'",
+    )
+    add("--crop", type=Path, help="a reflectance raster to mirror, in place of a generated one")
+    add("--size", type=int, nargs=2, default=[1200, 1200], help="rows and columns for times, layouts and dask")
+    add("--short-size", type=int, nargs=2, default=[2000, 600], help="rows and columns of growth's shorter scene")
+    add("--deep-size", type=int, nargs=3, default=[32, 32, 4096], help="rows, columns and bands for deep")
+    add("--bands", type=int, help="interpolate the crop to this many bands")
+    add("--threads", type=int, default=0, help="for us and for the other programs; 0 is one for each core")
+    add("--timeout", type=float, default=float("inf"), help="the seconds after which a run is stopped")
+    return parser.parse_args()
 
 
 def main() -> None:
-    """Time the chosen parts, and print their tables."""
-    parts = ["gdal", *ALGORITHMS, "layouts", "growth", "dask"]
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--crop", type=Path, help="a reflectance raster to mirror; a generated one by default")
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--run", nargs="+", help=argparse.SUPPRESS)
-    arguments = parser.parse_args()
-    if arguments.run:
-        run_in_qgis(*arguments.run)
-    crop = (
-        core.restore(arguments.crop, core.Degrade())
-        if arguments.crop
-        else synthetic_cube(128, 128, np.linspace(420, 2400, 224))
-    )
+    """Print the chosen sections' tables."""
+    options = parse_options()
+    names = [name for name in options.only if name in CASES]
+    sections = [name for name in options.only if name in SECTIONS] or (["times"] if names else list(SECTIONS))
+    if options.crop:
+        crop = core.read_cube(options.crop).values
+    else:
+        crop = synthetic_cube(128, 128, np.linspace(420, 2400, 224))
+    if options.bands:
+        crop = with_band_count(crop, options.bands)
+    # The system's temporary folder may be in memory, and the long scene's results take over 10 GB.
     with tempfile.TemporaryDirectory(dir=os.environ.get("TMPDIR", "/var/tmp")) as folder:
-        bench = Bench(Path(folder), crop)
-        print(f"| 1200 × 1200 × {crop.shape[2]} | Seconds | Times the copy | Peak GiB |\n| --- | --- | --- | --- |")
-        bench.gdal("`gdal_translate`, compressed copy")
-        for part in arguments.only:
-            if part == "gdal":
-                bench.gdal("`gdal_translate`, cubic ×2", "-outsize", "200%", "200%", "-r", "cubic")
-            elif part in ALGORITHMS:
-                bench.algorithm(part, bench.large)
-            else:
-                getattr(bench, part)()
+        bench = Bench(Path(folder).absolute(), crop, options.threads, options.timeout)
+        for section in sections:
+            SECTIONS[section](bench, names, options)
 
 
 if __name__ == "__main__":
