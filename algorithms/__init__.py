@@ -14,6 +14,7 @@ from .estimatenoise import EstimateNoise
 from .importproduct import ImportProduct
 from .llsrpca import LlsRpca
 from .quality import Quality
+from .restorefolder import RestoreFolder
 from .sharpen import Sharpen
 from .sparsesr import SparseSr
 from .superresolve import SuperResolve
@@ -22,6 +23,7 @@ from .unmix import Unmix
 
 ALGORITHMS = (
     ImportProduct,
+    RestoreFolder,
     Denoise,
     LlsRpca,
     ClassicDenoise,

@@ -63,7 +63,7 @@ class Call(ParameterValues):
     ) -> None:
         super().__init__(algorithm, parameters, context)
         self._inputs = inputs
-        self._loading = Loading(context, host, inputs["INPUT"][0] if inputs["INPUT"] else Input("", ""))
+        self._loading = Loading(context, host, inputs["INPUT"][0] if inputs.get("INPUT") else Input("", ""))
         self.results: dict[str, Any] = {}
         progress = core.Progress(
             on_fraction=lambda fraction: feedback.setProgress(100 * fraction),
@@ -184,6 +184,13 @@ class Call(ParameterValues):
             raise SettingError("The parameter OUTPUT needs a path.")
         return destination
 
+    def output_folder(self) -> str:
+        """Record the folder `OUTPUT` among the results, and return its path."""
+        if not self.is_set("OUTPUT"):
+            raise SettingError("The parameter OUTPUT needs a path.")
+        self.results["OUTPUT"] = str(self.algorithm.parameterAsFileOutput(self.parameters, "OUTPUT", self.context))
+        return str(self.results["OUTPUT"])
+
     def destination(self, name: str) -> Destination | None:
         """Record a raster or file output among the results and return where to write it, or None if it is skipped."""
         from ..core.raster.writing import Destination
@@ -211,7 +218,7 @@ class Call(ParameterValues):
             report=self.destination("REPORT"),
             points=self.points(),
         )
-        self._record_numbers(summary)
+        self.record_numbers(summary)
         self.style_output(like_input=True)
 
     def style_output(self, *, like_input: bool = False) -> None:
@@ -229,14 +236,14 @@ class Call(ParameterValues):
         if self.is_set(name):
             destination = write_table(self.algorithm, self.parameters, name, self.context, table)
             self._record_output(name, destination)
-        self._record_numbers(table.summary)
+        self.record_numbers(table.summary)
 
     def _record_output(self, name: str, destination: str) -> None:
         """Add an output to the results, and name the layer that it may load as."""
         self.results[name] = destination
         self._loading.name(destination, self.algorithm.parameterDefinition(name))
 
-    def _record_numbers(self, numbers: Mapping[str, float]) -> None:
+    def record_numbers(self, numbers: Mapping[str, float]) -> None:
         """Add number outputs to the results, with None for NaN, and log each under its label."""
         for name, value in numbers.items():
             self.results[name] = None if math.isnan(value) else value

@@ -14,10 +14,12 @@ from qgis.core import (
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
+    QgsProcessingParameterFolderDestination,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
 )
 from qgis.core import QgsProcessingParameterDefinition as Definition
 from qgis.PyQt.QtCore import QCoreApplication
@@ -78,6 +80,16 @@ def is_raster_file(definition: Definition) -> bool:
 def optional_file(name: str, label: str, *, extension: str, help: str) -> Definition:
     """Define an input file that may be left empty."""
     return with_help(QgsProcessingParameterFile(name, tr(label), extension=extension, optional=True), help)
+
+
+def folder(name: str, label: str, *, help: str) -> Definition:
+    """Define an input folder."""
+    return with_help(QgsProcessingParameterFile(name, tr(label), QgsProcessingParameterFile.Behavior.Folder), help)
+
+
+def text(name: str, label: str, *, help: str) -> Definition:
+    """Define a line of text that may be left empty."""
+    return with_help(QgsProcessingParameterString(name, tr(label), optional=True), help)
 
 
 def choice(name: str, label: str, *, options: Sequence[str], help: str, default: int = 0) -> Definition:
@@ -146,6 +158,11 @@ def file_output(name: str, label: str, *, file_filter: str, help: str, optional:
         name, tr(label), tr(file_filter), optional=optional, createByDefault=not optional
     )
     return with_help(definition, help)
+
+
+def folder_output(name: str, label: str, *, help: str) -> Definition:
+    """Define an output folder."""
+    return with_help(QgsProcessingParameterFolderDestination(name, tr(label)), help)
 
 
 def validation_error(definition: Definition, value: Any, context: QgsProcessingContext) -> str | None:

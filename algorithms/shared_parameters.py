@@ -38,12 +38,18 @@ def selection() -> Iterator[Definition]:
     """Define `EXTENT`, `BANDS`, `MASK` and the advanced `DROP_BAD_BANDS`, which `Call` applies to `INPUT`."""
     extent = QgsProcessingParameterExtent("EXTENT", tr("Extent"), optional=True)
     yield with_help(extent, "Empty: the whole scene. A small one gives a preview in seconds.")
-    bands = QgsProcessingParameterString("BANDS", tr("Bands, such as 1-40,51 or 450-900nm"), optional=True)
-    yield with_help(bands, "Band numbers or wavelengths. Empty: all bands.")
+    yield bands()
     yield parameters.raster(
         "MASK", "Mask", help="A raster on any grid. Its non-zero pixels, such as clouds, are masked.", optional=True
     )
     yield from advanced(drop_bad_bands())
+
+
+def bands() -> Definition:
+    """Define `BANDS`."""
+    return parameters.text(
+        "BANDS", "Bands, such as 1-40,51 or 450-900nm", help="Band numbers or wavelengths. Empty: all bands."
+    )
 
 
 def drop_bad_bands() -> Definition:
@@ -156,8 +162,8 @@ def creation_options() -> Iterator[Definition]:
     return advanced(with_help(definition, help), cloud_optimised)
 
 
-def cube_output(label: str, *, starts_as_float32: bool = False) -> Iterator[Definition]:
-    """Define `OUTPUT` for a cube made from a cube, after the advanced `NODATA`, `DATA_TYPE` and `CREATION_OPTIONS`."""
+def cube_storage(*, starts_as_float32: bool = False) -> Iterator[Definition]:
+    """Define `NODATA`, `DATA_TYPE` and the creation options, for cubes made from cubes."""
     data_type = parameters.choice(
         "DATA_TYPE",
         "Output data type",
@@ -169,6 +175,11 @@ def cube_output(label: str, *, starts_as_float32: bool = False) -> Iterator[Defi
     yield from nodata()
     yield from advanced(data_type)
     yield from creation_options()
+
+
+def cube_output(label: str, *, starts_as_float32: bool = False) -> Iterator[Definition]:
+    """Define `OUTPUT` for a cube made from a cube, after the parameters of `cube_storage`."""
+    yield from cube_storage(starts_as_float32=starts_as_float32)
     yield parameters.raster_output(
         "OUTPUT", label, help="GeoTIFF, or ENVI by the extension. It keeps the input's place, wavelengths and masks."
     )

@@ -24,6 +24,7 @@ __all__ = [
     "Dictionary",
     "DictionaryTraining",
     "Enlarger",
+    "FolderOutcome",
     "Footprint",
     "HyperRestoreError",
     "InputError",
@@ -56,6 +57,7 @@ __all__ = [
     "read_cube",
     "restore",
     "restore_file",
+    "restore_folder",
     "score",
     "select",
     "train_dictionary",
@@ -79,6 +81,7 @@ _MODULE_OF = {
     "Dictionary": "superres.sparse.dictionary",
     "DictionaryTraining": "superres.sparse.dictionary_training",
     "Enlarger": "superres.classic.method",
+    "FolderOutcome": "folders.restoring",
     "Footprint": "tiling.plan",
     "HyperRestoreError": "errors",
     "InputError": "errors",
@@ -111,6 +114,7 @@ _MODULE_OF = {
     "read_cube": "cube_io",
     "restore": "api",
     "restore_file": "api",
+    "restore_folder": "api",
     "score": "api",
     "select": "api",
     "train_dictionary": "api",
@@ -126,6 +130,7 @@ if TYPE_CHECKING:
         measure_blur,
         restore,
         restore_file,
+        restore_folder,
         score,
         select,
         train_dictionary,
@@ -138,6 +143,7 @@ if TYPE_CHECKING:
     from .denoising.default.method import Denoise
     from .denoising.lls_rpca.method import LlsRpca, Sparsity
     from .errors import Cancelled, ClusterError, HyperRestoreError, InputError, OutputError, SettingError
+    from .folders.restoring import FolderOutcome
     from .importing import ProductImport
     from .quality.degrade import Degrade, Preset
     from .quality.metrics import Peak

@@ -6,7 +6,8 @@ A source is a path, an open raster, a `Cube`, or an array of rows × columns × 
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+import pathlib
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import overload
 
@@ -17,6 +18,9 @@ from .arrays import Array
 from .comparing.compare import compare_on, pair_page
 from .comparing.comparison import Comparison
 from .cube import Cube, checked_crs, cube_of
+from .errors import require_whole
+from .folders.finding import SceneFinder
+from .folders.restoring import FolderOutcome, SceneOptions, restore_scenes
 from .importing import ProductImport, import_rasters
 from .noise.table import noise_table
 from .quality.metrics import Peak, Scoring, score_pair
@@ -167,6 +171,60 @@ def restore_file(
     figures = write(method, raster, output, residual=residual, float32=float32, run=pending.run)
     pending.write(partial(restoring_page, method, raster, output, figures, points, map_grid))
     return figures
+
+
+def restore_folder(
+    folder: Path,
+    output_folder: Path,
+    method: Method,
+    *,
+    pattern: str = "",
+    min_bands: int = defaults.FOLDER_MIN_BANDS,
+    bands: str = "",
+    drop_bad_bands: bool = False,
+    nodata: float | None = None,
+    float32: bool = False,
+    map_grid: bool = False,
+    creation_options: Mapping[str, str] | None = None,
+    run: Run = Run(),
+) -> FolderOutcome:
+    """Apply a method to every scene in a folder, except those whose results are finished.
+
+    The same call therefore resumes an interrupted one. A scene that fails does not stop the others.
+
+    Parameters
+    ----------
+    folder
+        The folder of rasters and products. Its subfolders count only if they are products.
+    output_folder
+        Where each scene's GeoTIFF goes, such as ``scene_denoise.tif``. It is made if need be, and may be `folder`.
+    method
+        The method with its settings, such as ``Denoise()`` or ``SuperResolve(scale=3)``.
+    pattern
+        What a scene's name must look like, in any letter case, such as ``"*.bsq"``. By default, any name will do.
+    min_bands
+        Rasters with fewer bands, such as masks and quicklooks, are left out.
+    bands, drop_bad_bands
+        The bands to keep of each scene, as in `select`.
+    nodata
+        A stored value to mask, beside those that each scene declares.
+    float32, map_grid
+        How each result is written, as in `restore_file`.
+    creation_options
+        GDAL's creation options for the results.
+    run
+        Where progress goes, and the threads, memory and cluster that each scene's tiles may use.
+
+    Returns
+    -------
+    FolderOutcome
+        The scenes that were `restored`, `skipped` and `failed`. Its `require_success()` raises if any failed.
+    """
+    require_whole("The fewest bands of a scene", min_bands, 1)
+    finder = SceneFinder(method.name, pattern, min_bands, run.progress)
+    options = SceneOptions(bands, drop_bad_bands, nodata, float32, map_grid, dict(creation_options or {}))
+    input_path, output_path = (pathlib.Path(os.path.realpath(path)) for path in (folder, output_folder))
+    return restore_scenes(input_path, output_path, finder, method, options, run)
 
 
 def import_product(

@@ -38,3 +38,6 @@ SHARPEN_PIXEL_FACTOR = 1
 DEGRADE_SCALE = 1
 ERGAS_RATIO = 1.0
 COMPARISON_SIDE = 128
+
+# A raster in a folder is a scene if it has this many bands, which a mask or an RGBA quicklook has not.
+FOLDER_MIN_BANDS = 5

@@ -30,6 +30,7 @@ _PAGE_OF_ALGORITHM = {
     "importproduct": "docs/products.html",
     "llsrpca": "docs/lls-rpca.html",
     "quality": "docs/quality.html#quality",
+    "restorefolder": "docs/folders.html",
     "sharpen": "docs/sharpen.html",
     "sparsesr": "docs/sparse-sr.html",
     "superresolve": "docs/superresolve.html",

@@ -19,6 +19,7 @@ _KINDS = {
     "rasterDestination": "raster output",
     "sink": "table output",
     "fileDestination": "file output",
+    "folderDestination": "folder output",
 }
 
 
@@ -42,7 +43,8 @@ def _values(parameter: Any) -> str:
     if parameter.type() == "number":
         bounds = f"{parameter.minimum():g} to {parameter.maximum():g}" if parameter.minimum() > -1e30 else "any number"
         return bounds + (", optional" if default is None else f". Default: {default:g}")
-    kind = _KINDS[parameter.type()]
+    is_folder = parameter.type() == "file" and parameter.behavior() == parameter.Behavior.Folder
+    kind = "folder" if is_folder else _KINDS[parameter.type()]
     return f"{kind}, optional" if parameter.flags() & parameter.Flag.FlagOptional else kind
 
 

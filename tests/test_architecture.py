@@ -29,7 +29,7 @@ LAYERS = (
     ("priors",),
     METHODS,
     ("reports",),
-    ("comparing",),
+    ("comparing", "folders"),
     ("cube",),
     ("api", "cube_io"),
 )

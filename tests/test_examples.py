@@ -48,6 +48,7 @@ PROMISED_FILES = {
         "build/demo/changes.csv",
         "build/demo/before_after.png",
     ],
+    "docs/folders.md": ["clean/a_denoise.tif", "large/a_denoise_superresolve.tif", "clean/a_llsrpca.tif"],
     "docs/formats.md": ["clean.tif"],
     "docs/python.md": ["sharp.tif", "clean.html", "part.bsq", "drone.tif"],
     "docs/scripting.md": ["clean.tif", "large.tif", "noise.csv", "sharp.tif"],
@@ -75,11 +76,13 @@ def code_to_run(page):
 
 
 def write_example_files(folder):
-    """Write a scene, its finer guide, and a product as it is downloaded."""
+    """Write a scene, its finer guide, a folder of scenes, and a product as it is downloaded."""
     sample = core.read_cube(SAMPLE, window=(0, 0, 64, 96))
     fine = core.read_cube(sample, bands=range(0, len(sample.wavelengths), 8))
     core.write_cube(folder / "pan.tif", fine.values[..., :3].mean(axis=2), like=fine)
     core.restore_file(fine, folder / "scene.tif", core.Degrade(scale=2, gaussian=0.02))
+    (folder / "scenes").mkdir()
+    shutil.copyfile(folder / "scene.tif", folder / "scenes" / "a.tif")
     (download := folder / "download").mkdir()
     archive = zipped(enmap(download), download).path
     for name in ("product.zip", "scene.zip"):

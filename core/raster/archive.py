@@ -12,8 +12,9 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from osgeo import gdal
 
-from ..errors import InputError, OutputError
+from ..errors import InputError
 from .gdal_calls import LOCAL_COPIES, checked, opened, read_small_file, size_of
+from .staging import temporary_folder
 
 # A smaller member decompresses in a moment, however often it is read.
 WORTH_EXTRACTING_BYTES = 2**22
@@ -24,6 +25,7 @@ _PREFIXES = ("/vsizip/", "/vsitar/")
 
 _lock = threading.Lock()
 _readers: Counter[str] = Counter()  # how many runs read each local copy
+_removals: dict[str, ExitStack] = {}  # what removes each local copy
 
 
 def is_member(path: str) -> bool:
@@ -93,22 +95,21 @@ def _local_copy(member: str, size: int, checkpoint: Callable[[], None]) -> Itera
     try:
         with _lock:
             if member not in LOCAL_COPIES:
-                LOCAL_COPIES[member] = _extract(member, size, checkpoint)
+                LOCAL_COPIES[member], _removals[member] = _extract(member, size, checkpoint)
         yield
     finally:
         with _lock:
             _readers[member] -= 1
             if not _readers[member] and member in LOCAL_COPIES:
-                shutil.rmtree(os.path.dirname(LOCAL_COPIES.pop(member)), ignore_errors=True)
+                del LOCAL_COPIES[member]
+                _removals.pop(member).close()
 
 
-def _extract(member: str, size: int, checkpoint: Callable[[], None]) -> str:
-    """Copy no more than the `size` that the archive states, and return the copy's path."""
+def _extract(member: str, size: int, checkpoint: Callable[[], None]) -> tuple[str, ExitStack]:
+    """Copy no more than the `size` that the archive states, and return the copy's path and what removes it."""
     name = os.path.basename(member)
-    with ExitStack() as on_failure:
-        with checked("A temporary folder cannot be made", OutputError):
-            folder = tempfile.mkdtemp(prefix="hyperrestore-")
-        on_failure.callback(shutil.rmtree, folder, ignore_errors=True)
+    with ExitStack() as removal:
+        folder = removal.enter_context(temporary_folder(None, "A temporary folder cannot be made"))
         path = os.path.join(folder, "member" + os.path.splitext(name)[1])
         with checked(f"{name} cannot be extracted"), opened(member) as source, open(path, "wb") as copy:
             while copy.tell() < size:
@@ -117,5 +118,4 @@ def _extract(member: str, size: int, checkpoint: Callable[[], None]) -> str:
                 if not chunk:
                     raise RuntimeError("the archive is truncated or damaged")
                 copy.write(chunk)
-        on_failure.pop_all()
-    return path
+        return path, removal.pop_all()

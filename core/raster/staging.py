@@ -14,6 +14,7 @@ from typing import Protocol
 
 from ..errors import OutputError
 from .gdal_calls import checked
+from .leftovers import TEMPORARY_PREFIX, in_use
 from .replacing import NotReplacedError, is_virtual, random_word, replace_together
 
 # A folder with these rights is its owner's alone.
@@ -84,12 +85,13 @@ def temporary_folder(parent: Path | None, failure: str) -> Iterator[Path]:
         How the message begins if the folder cannot be made.
     """
     with checked(failure, OutputError):
-        folder = Path(parent or tempfile.gettempdir(), f".hyperrestore-{random_word()}")
+        folder = Path(parent or tempfile.gettempdir(), TEMPORARY_PREFIX + random_word())
         folder.parent.mkdir(parents=True, exist_ok=True)
         folder.mkdir(_USUAL_RIGHTS if parent else _PRIVATE_RIGHTS)
     holds_finished_work = False
     try:
-        yield folder
+        with in_use(folder):
+            yield folder
     except NotReplacedError as error:
         holds_finished_work = any(path.parent == folder for path in error.kept)
         raise

@@ -40,6 +40,19 @@ def open_product(file: str, array: str | None, whole_product: bool) -> Raster | 
         return _open_alone(file, problem)
 
 
+def is_entry(name: str) -> bool:
+    """Tell whether a file is named as the one from which a product is read."""
+    return bool(_ENTRY.fullmatch(name))
+
+
+def is_product_folder(folder: str) -> bool:
+    """Tell whether a folder is an unpacked download, of one product or of several."""
+    try:
+        return _entry_of_folder(folder) is not None
+    except InputError:
+        return True
+
+
 def _read(download: Download) -> Raster | None:
     return next(filter(None, (reader.read(download) for reader in _READERS)), None)
 

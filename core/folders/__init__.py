@@ -1,0 +1,1 @@
+"""Restoring every scene in a folder, in a run that can be interrupted and resumed."""
