@@ -48,7 +48,7 @@ PROMISED_FILES = {
         "build/demo/changes.csv",
         "build/demo/before_after.png",
     ],
-    "docs/folders.md": ["clean/a_denoise.tif", "large/a_denoise_superresolve.tif", "clean/a_llsrpca.tif"],
+    "docs/folders.md": ["clean/a_denoise.tif", "clean/a_classicdenoise.tif"],
     "docs/formats.md": ["clean.tif"],
     "docs/python.md": ["sharp.tif", "clean.html", "part.bsq", "drone.tif"],
     "docs/scripting.md": ["clean.tif", "large.tif", "noise.csv", "sharp.tif"],
