@@ -43,7 +43,9 @@ with warnings.catch_warnings():
 __all__ = ["announcing_compilation", "cgutils", "extending", "ir", "kernel", "types"]
 
 # The fast-math flags leave out "nnan" and "ninf", because NaN marks masked values.
-_NUMBA_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+# No kernel is called from C, and leaving out the wrapper for that shortens the compilation.
+_NUMBA_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
 
 _COMPILATION_NOTICE = "Compiling for this computer, which only a first run does. It can take half a minute."
 

@@ -29,7 +29,7 @@ def _add_mixed(bands: Array, weights: Array, runs: Array) -> None:
     offsets = np.arange(runs.shape[1]) * _RUN_PIXELS
     mixed = np.empty((len(bands), _RUN_PIXELS), np.float32)
     for run in range(len(runs)):
-        weighted_sums(weights, runs[run].reshape(-1), starts, offsets, mixed, _RUN_PIXELS)
+        weighted_sums(weights, runs[run].reshape(-1), starts, offsets, mixed, mixed.shape[1])
         for band in range(len(bands)):
             add_scaled(bands[band, run * _RUN_PIXELS : (run + 1) * _RUN_PIXELS], 1, mixed[band])
 

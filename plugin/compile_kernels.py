@@ -9,6 +9,7 @@ import ctypes
 import importlib.util
 import os
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ _NICENESS = 10
 _WINDOWS_PRIORITY = 0x4000
 # The side of the piece that the slower methods get, in pixels. Higher takes longer, and compiles no more.
 _PIECE_SIDE = 32
+# Reflectance is stored in integers as this multiple of itself.
+_REFLECTANCE_SCALE = 10_000
 # A kernel is compiled only if a scene calls for it, so the scene gets each fault that has kernels of its own.
 _FAULTS = {"gaussian": 0.02, "impulses": 0.02, "detector_offsets": 0.02, "stripe_angle": 10.0, "floor_clipping": 0.02}
 
@@ -44,6 +47,14 @@ def _import_core(package_name: str) -> Any:
     return importlib.import_module(f"{package_name}.core")
 
 
+def _write_files(core: Any, values: Any, run: Any) -> None:
+    """Store and compress a result in the usual data types, which an array never needs."""
+    with tempfile.TemporaryDirectory() as folder:
+        for dtype in ("int16", "uint16"):
+            cube = (values.clip(0, 1) * _REFLECTANCE_SCALE).astype(dtype)
+            core.restore_file(cube, Path(folder, f"{dtype}.tif"), core.ClassicSr(), run=run)
+
+
 def run_methods(core: Any) -> None:
     """Run each method that has kernels, starting with those that a new user tries first."""
     run = core.Run(threads=1)
@@ -52,6 +63,7 @@ def run_methods(core: Any) -> None:
     core.restore(noisy, core.Denoise(), run=run)
 
     piece = noisy[:_PIECE_SIDE, :_PIECE_SIDE].copy()
+    _write_files(core, piece, run)
     with_gap = piece.copy()
     with_gap[0, 0, 0] = float("nan")
     core.restore(with_gap, core.Denoise(), run=run)

@@ -74,10 +74,10 @@ def test_a_first_denoising_finds_all_its_kernels_compiled(tmp_path):
     """This uses the cache of the other tests, so that it compiles only what they have not."""
     subprocess.run([sys.executable, ROOT / "plugin" / "compile_kernels.py", "hyperrestore"], cwd=tmp_path, check=True)
     code = "import checkout, support\nfrom hyperrestore import core\n"
-    code += "core.restore(support.noisy_cube(), core.Denoise(), run=core.Run(core.Progress(log=print)))"
+    code += "core.restore_file(support.noisy_cube(), 'a.tif', core.Denoise(), run=core.Run(core.Progress(log=print)))"
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT / "scripts"), str(ROOT / "tests")])}
     log = subprocess.run(
-        [sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=True
+        [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True, check=True
     ).stdout
     assert log
     assert "Compiling" not in log
