@@ -15,6 +15,16 @@ from .arrays import Array
 # A Gaussian's standard deviation is this many times its median absolute deviation.
 MAD_TO_SIGMA = 1.4826
 
+# With more bands than this, no matrix of all bands × bands is inverted or fully decomposed, since the time for that
+# grows with the cube of their number. Imaging spectrometers in the air and in orbit stay below it.
+MANY_BANDS = 512
+
+# With that many bands, this many principal components are found. It exceeds the most that any caller needs, which
+# is one for each endmember, since the last ones converge slowly.
+_LEADING_COMPONENTS = 96
+# They are found in this many steps of subspace iteration. More separate faint components better from the noise.
+_SUBSPACE_ITERATIONS = 3
+
 # A robust range is taken from a sample with this many values in each tail. Higher is steadier, and slower.
 _SAMPLES_PER_TAIL = 20
 
@@ -133,13 +143,29 @@ def covariance_of(spectra: Array) -> Array:
     for start in range(0, pixel_count, _PIXELS_PER_BATCH):
         centred = spectra[:, start : start + _PIXELS_PER_BATCH] - mean
         scatter += centred @ centred.T
-    return scatter / max(pixel_count, 1)
+    scatter /= max(pixel_count, 1)
+    return scatter
 
 
 def principal_axes(covariance: Array) -> tuple[Array, Array]:
     """Return the principal components' variances, largest first, and their axes as the columns of a matrix."""
     variances, axes = np.linalg.eigh(covariance.astype(np.float64))
     return np.maximum(variances[::-1], 0), axes[:, ::-1]
+
+
+def leading_axes(covariance: Array) -> tuple[Array, Array]:
+    """Return what `principal_axes` does, but for more than `MANY_BANDS` only the strongest few dozen components.
+
+    Those come from randomised subspace iteration (Halko et al. 2011).
+    """
+    band_count = len(covariance)
+    if band_count <= MANY_BANDS:
+        return principal_axes(covariance)
+    basis = np.random.default_rng(0).standard_normal((band_count, _LEADING_COMPONENTS))
+    for _ in range(_SUBSPACE_ITERATIONS):
+        basis, _ = np.linalg.qr(covariance @ basis)
+    variances, rotation = principal_axes(basis.T @ (covariance @ basis))
+    return variances, basis @ rotation
 
 
 def spectral_angles(first: Array, second: Array) -> Array:

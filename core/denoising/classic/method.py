@@ -13,6 +13,7 @@ from ...errors import require_between, require_whole
 from ...noise.corruption import Corruption
 from ...noise.limits import require_bands_for_low_rank, require_enough_pixels
 from ...statistics import Scaling, along_bands
+from ...tiling.band_groups import learn_in_band_groups
 from ...tiling.method import Layout, Method, Restorer
 from ...tiling.scene import Scene
 from ..patchwise import Patchwise
@@ -129,6 +130,10 @@ class ClassicDenoise(Method):
 
     def learn(self, scene: Scene, layout: Layout) -> Restorer:
         """Derive the chosen baseline's settings from the scene, and return its restorer."""
+        return learn_in_band_groups(scene, self._learn_group)
+
+    def _learn_group(self, scene: Scene) -> Restorer:
+        """Return the restorer of bands that are few enough for one model."""
         require_enough_pixels(scene.raster.name, scene.spectra.shape[1])
         if self.method == Denoiser.SSTV:
             return self._learn_sstv(scene)

@@ -18,7 +18,8 @@ from ...noise.region import Region
 from ...priors.patch_noise import PatchNoise
 from ...priors.spatial_filter import SpatialFilter, TrainingSamples
 from ...statistics import mix_last
-from ...tiling.method import Layout, Method
+from ...tiling.band_groups import learn_in_band_groups
+from ...tiling.method import Layout, Method, Restorer
 from ...tiling.run import Run
 from ...tiling.scene import Scene
 from ...tiling.tile import Tile
@@ -84,8 +85,12 @@ class Denoise(Method):
         if self.stripe_angle is not None:
             require_between("The stripes' angle", self.stripe_angle, *limits.STRIPE_ANGLE)
 
-    def learn(self, scene: Scene, layout: Layout) -> DenoiseRestorer:
+    def learn(self, scene: Scene, layout: Layout) -> Restorer:
         """Learn the scene's noise and the filters for it, and check them on the sample."""
+        return learn_in_band_groups(scene, self._learn_group)
+
+    def _learn_group(self, scene: Scene) -> DenoiseRestorer:
+        """Return the restorer of bands that are few enough for one model."""
         scene_noise = learn_noise(scene.during(0, _NOISE_PROGRESS_SHARE), self.stripe_angle)
         log_findings(scene, scene_noise)
         scene = scene_noise.scene
