@@ -13,7 +13,8 @@ from ...errors import require_between, require_whole
 from ...noise.corruption import Corruption
 from ...noise.limits import require_bands_for_low_rank
 from ...statistics import Scaling
-from ...tiling.method import Layout, Method
+from ...tiling.band_groups import learn_in_band_groups
+from ...tiling.method import Layout, Method, Restorer
 from ...tiling.scene import Scene
 from ..patchwise import Patchwise
 from .log_rpca import LogRpca, Sparsity, strength_that_removes
@@ -92,8 +93,12 @@ class LlsRpca(Method):
             require_between("The penalty ρ", self.penalty, *limits.LLS_RPCA_WEIGHT_OR_PENALTY)
         require_between("The growth κ", self.growth, *limits.LLS_RPCA_PENALTY_GROWTH)
 
-    def learn(self, scene: Scene, layout: Layout) -> Patchwise:
+    def learn(self, scene: Scene, layout: Layout) -> Restorer:
         """Derive the scaling and the solver's settings from the scene's noise, and return the restorer."""
+        return learn_in_band_groups(scene, self._learn_group)
+
+    def _learn_group(self, scene: Scene) -> Patchwise:
+        """Return the restorer of bands that are few enough for one model."""
         require_bands_for_low_rank(scene)
         corruption = Corruption.of(scene)
         groups = Sparsity(self.sparsity)
