@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Mask
-from ..statistics import Scaling, covariance_of, subsample
+from ..statistics import Scaling, subsample
 from ..tiling.scene import Scene, name_bands
 from ..tiling.tile import Tile
 from .limits import FEW_BANDS
@@ -207,14 +207,15 @@ def _explained_by_distant_bands(spectra: Array, candidates: Array) -> Array:
     # Few bands are broad and far apart, so they share no noise, and none can be spared.
     adjacent_count = 0 if band_count <= FEW_BANDS else round(_ADJACENT_BAND_SHARE * band_count)
 
-    covariance = covariance_of(spectra)
-    sigma = np.sqrt(np.diag(covariance) + _EPSILON)
-    correlation = covariance / np.outer(sigma, sigma)
+    standardised = spectra - spectra.mean(axis=1, dtype=float, keepdims=True)
+    standardised /= np.sqrt(np.einsum("bp,bp->b", standardised, standardised) / pixel_count + _EPSILON)[:, None]
+    # Only the predictors' correlations with each band are needed, which are far fewer than those of all pairs.
+    correlation = standardised[predictors] @ standardised.T / pixel_count
 
     explained_share = np.zeros(band_count)
     for band in range(band_count):
-        distant = predictors[np.abs(predictors - band) > adjacent_count]
-        gram = correlation[np.ix_(distant, distant)] + _RIDGE * np.eye(len(distant))
+        distant = np.flatnonzero(np.abs(predictors - band) > adjacent_count)
+        gram = correlation[np.ix_(distant, predictors[distant])] + _RIDGE * np.eye(len(distant))
         regression_weights = np.linalg.solve(gram, correlation[distant, band])
         residual_share = 1 - regression_weights @ correlation[distant, band]
         explained_share[band] = 1 - residual_share * pixel_count / (pixel_count - len(distant))

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..arrays import Array, Mask
-from ..statistics import MAD_TO_SIGMA, quantiles, subsample
+from ..statistics import MAD_TO_SIGMA, MANY_BANDS, quantiles, subsample
 
 # A regression has this many pixels for each band in it. Higher fits less of the noise, and predicts less signal.
 _MIN_PIXELS_PER_BAND = 4
@@ -25,7 +25,7 @@ def regress_on_other_bands(covariance: Array, pixels: int) -> tuple[Array, Array
     """Regress each band on the others, given their covariance over so many pixels.
 
     One inverse of the covariance holds all the regressions. With few pixels, a band is regressed only on
-    those near it, since more would predict its noise too.
+    those near it, since more would predict its noise too. The same goes for very many bands, to save time.
 
     Returns
     -------
@@ -35,10 +35,10 @@ def regress_on_other_bands(covariance: Array, pixels: int) -> tuple[Array, Array
         The standard deviation of each band's residual, corrected for the degrees of freedom.
     """
     band_count = len(covariance)
-    max_group_size = max(pixels // _MIN_PIXELS_PER_BAND, 1)
+    max_group_size = min(max(pixels // _MIN_PIXELS_PER_BAND, 1), MANY_BANDS)
     group_count = math.ceil(band_count / max_group_size)
 
-    residual_matrix = np.zeros((band_count, band_count))
+    residual_matrix = np.zeros((band_count, band_count), np.float32)
     variance = np.zeros(band_count)
     for group in np.array_split(np.arange(band_count), group_count):
         block = np.ix_(group, group)
@@ -46,7 +46,7 @@ def regress_on_other_bands(covariance: Array, pixels: int) -> tuple[Array, Array
         precision = np.linalg.inv(covariance[block] + np.diag(ridge))
         residual_matrix[block] = precision / np.diag(precision)[:, None]
         variance[group] = pixels / (pixels - len(group)) / np.diag(precision)
-    return residual_matrix.astype(np.float32), np.sqrt(variance)
+    return residual_matrix, np.sqrt(variance)
 
 
 def fill_by_regression(centred: Array, valid: Mask, rounds: int = 4) -> Array:

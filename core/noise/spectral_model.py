@@ -28,9 +28,12 @@ def noise_edge(bands: int, pixels: float) -> float:
     return _NOISE_EDGE_MARGIN * (1 + (bands / max(pixels, 1)) ** 0.5) ** 2
 
 
-def signal_rank(variances: Array, pixels: float) -> int:
-    """Return how many of all the principal components' `variances` lie above the noise edge, and at least 1."""
-    edge = noise_edge(len(variances), pixels)
+def signal_rank(variances: Array, pixels: float, bands: int | None = None) -> int:
+    """Return how many of the principal components' `variances` lie above the noise edge, and at least 1.
+
+    The number of `bands` is needed if these are only the leading components.
+    """
+    edge = noise_edge(bands or len(variances), pixels)
     return max(int((variances > edge).sum()), 1)
 
 

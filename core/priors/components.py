@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..noise.band_weights import BandWeights, learn_band_weights
-from ..statistics import Scaling, covariance_of, mix, principal_axes
+from ..statistics import Scaling, covariance_of, leading_axes, mix
 from ..tiling.scene import Scene
 
 # Bands scaled to 0..1 are clipped four ranges beyond either end, so that an outlier does not become a component.
@@ -51,7 +51,7 @@ class Components:
         # Each band gets a variance in proportion to its squared weight, such that all of them sum to one.
         squared_weights = np.maximum(weights.standardised, _MIN_BAND_WEIGHT) ** 2
         band_scales = np.sqrt(variances * squared_weights.sum() / squared_weights)
-        _, axes = principal_axes(covariance / np.outer(band_scales, band_scales))
+        _, axes = leading_axes(covariance / np.outer(band_scales, band_scales))
         means = spectra.mean(axis=1, dtype=float)
         return cls(Scaling(means, band_scales * range_scaling.span), axes[:, :max_count])
 

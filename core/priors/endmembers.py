@@ -13,7 +13,7 @@ from ..limits import MAX_ENDMEMBERS
 from ..noise.band_weights import BandWeights
 from ..noise.limits import MIN_PIXELS, NOISE_FLOOR
 from ..noise.regression import regress_on_other_bands
-from ..statistics import covariance_of, mix, principal_axes
+from ..statistics import covariance_of, leading_axes, mix
 from ..tiling.plan import Footprint
 from ..tiling.progress import checkpoint
 from ..tiling.scene import Scene
@@ -65,7 +65,7 @@ def find_endmembers(scene: Scene, count: int | None, weights: BandWeights) -> Ar
     _require_enough(scene, "pixels that are valid in every band", pixel_count, min_count)
 
     covariance = covariance_of(spectra) * np.outer(weights.physical, weights.physical)
-    variances, axes = principal_axes(covariance)
+    variances, axes = leading_axes(covariance)
     # A simplex has one more vertex than it has dimensions.
     independent_count = np.count_nonzero(variances > _RANK_TOLERANCE * variances[0]) + 1
     if count is None:
@@ -100,7 +100,7 @@ def estimate_count(covariance: Array, pixel_count: int) -> int:
         return _dominant_component_count(covariance) + 1
 
     noise_sigma = _noise_sigma(covariance, pixel_count)
-    whitened_variances, _ = principal_axes(covariance / np.outer(noise_sigma, noise_sigma))
+    whitened_variances, _ = leading_axes(covariance / np.outer(noise_sigma, noise_sigma))
     component_count = max(np.count_nonzero(whitened_variances > noise_edge(band_count, pixel_count)), 1)
     if component_count > _MAX_LOW_RANK:
         signal_covariance = covariance - np.diag(noise_sigma**2)
@@ -159,8 +159,10 @@ def _require_enough(scene: Scene, what: str, available: int, endmember_count: in
 
 def _dominant_component_count(covariance: Array) -> int:
     """Return how many principal components it takes to hold nearly all of the variance."""
-    variances, _ = principal_axes(covariance)
-    last_needed = np.searchsorted(np.cumsum(variances), _EXPLAINED_VARIANCE * variances.sum())
+    variances, _ = leading_axes(covariance)
+    # Very many bands yield only their leading components, and the others hold the rest of the trace.
+    total_variance = max(variances.sum(), np.trace(covariance))
+    last_needed = np.searchsorted(np.cumsum(variances), _EXPLAINED_VARIANCE * total_variance)
     return int(last_needed) + 1
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..priors.endmembers import noise_edge
-from ..statistics import covariance_of, mix, principal_axes
+from ..statistics import covariance_of, leading_axes, mix
 
 # A pixel counts as pure within this many σ of the variation, and of the noise, from a vertex. A vertex lies far out
 # on one side of its material, so the first is large. Higher averages more pixels, and lets in more mixed ones.
@@ -30,12 +30,13 @@ def typical_spectra(vertices: Array, spectra: Array, band_weights: Array) -> Arr
     weighted_spectra = (band_weights[:, None] * spectra)[has_weight]
     weighted_vertices = (band_weights[:, None] * vertices)[has_weight]
     dimensions = vertices.shape[1] - 1
-    variances, axes = principal_axes(covariance_of(weighted_spectra))
+    covariance = covariance_of(weighted_spectra)
+    variances, axes = leading_axes(covariance)
     if len(variances) <= dimensions:
         return vertices
 
     # What lies outside the simplex's own dimensions is variation within the materials, and noise.
-    noise_variance = max(np.median(variances[dimensions:]), 0)
+    noise_variance = _noise_variance(covariance, variances, dimensions)
     variation = max(variances[dimensions] - noise_variance * noise_edge(*weighted_spectra.shape), 0)
     # A spectrum varies in proportion to its brightness, so dark water has a tight neighbourhood.
     rms_brightness = np.sqrt(np.square(weighted_spectra, dtype=float).sum(axis=0).mean())
@@ -52,6 +53,14 @@ def typical_spectra(vertices: Array, spectra: Array, band_weights: Array) -> Arr
         # A large scene's sample may hold no pixel of a rare material.
         typical[:, material] = np.median(pure, axis=1) if pure.size else vertices[:, material]
     return typical
+
+
+def _noise_variance(covariance: Array, variances: Array, dimensions: int) -> float:
+    """Return the usual variance of a component beyond the first `dimensions`, given what `leading_axes` found."""
+    missing_count = len(covariance) - len(variances)
+    if missing_count:
+        return max(float(np.trace(covariance) - variances.sum()) / missing_count, 0)
+    return max(float(np.median(variances[dimensions:])), 0)
 
 
 def _barycentric_coordinates(points: Array, corners: Array) -> Array:
