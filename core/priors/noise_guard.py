@@ -16,7 +16,7 @@ from ..noise.limits import FEW_BANDS, NOISE_FLOOR
 from ..noise.regression import regress_on_other_bands, robust_sigma
 from ..noise.spectral_model import signal_rank
 from ..sensor.model import Optics
-from ..statistics import Scaling, covariance_of, mix, principal_axes, subsample
+from ..statistics import Scaling, covariance_of, leading_axes, mix, subsample
 from ..tiling.method import Restorer
 from ..tiling.plan import Footprint
 from ..tiling.scene import Scene
@@ -123,8 +123,8 @@ def _white_noise_sigma(scene: Scene, scaling: Scaling, covariance: Array, pixel_
 def _signal_axes(whitened_covariance: Array, pixel_count: int) -> Array:
     """Return the principal axes that stand above the noise, as bands × components. Few bands keep all their axes."""
     band_count = len(whitened_covariance)
-    variances, axes = principal_axes(whitened_covariance)
-    rank = band_count if band_count <= FEW_BANDS else signal_rank(variances, pixel_count)
+    variances, axes = leading_axes(whitened_covariance)
+    rank = band_count if band_count <= FEW_BANDS else signal_rank(variances, pixel_count, band_count)
     return axes[:, :rank].astype(np.float32)
 
 
