@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array, Mask
-from ..statistics import Scaling, covariance_of, mix, principal_axes, subsample
+from ..statistics import Scaling, covariance_of, leading_axes, mix, subsample
 from ..tiling.progress import checkpoint
 from ..tiling.sampling import SAMPLE_TILE_SIDE
 from ..tiling.scene import Scene
@@ -68,7 +68,7 @@ def _patches(scene: Scene) -> list[_Patch]:
     """Cut the first principal component of the scene's sample into patches, leaving out those that show nothing."""
     scaling = Scaling.robust(scene.spectra)
     spectra = scaling.apply(subsample(scene.filled_spectra, _MAX_COVARIANCE_PIXELS)).clip(*_OUTLIER_LIMITS)
-    first_axis = principal_axes(covariance_of(spectra))[1][:, :1]
+    first_axis = leading_axes(covariance_of(spectra))[1][:, :1]
     # An eigenvector's sign is arbitrary, and would change the estimate a little.
     first_axis *= np.copysign(1, first_axis.sum())
     patches = []
