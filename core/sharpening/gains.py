@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from ..arrays import Array
 from ..priors.components import Components
-from ..statistics import Scaling, covariance_of, mix, principal_axes
+from ..statistics import Scaling, covariance_of, leading_axes, mix
 from ..tiling.tile import Tile
 from .relation import DetailPair, high_pass, local_mean, regress
 
@@ -75,7 +75,7 @@ def _residual_components(residuals: Sequence[Array], band_scaling: Scaling) -> C
     covariance = covariance_of(np.hstack([zero_spectrum, *residuals]))
     variances = np.diag(covariance)
     sigmas = np.sqrt(variances + _MIN_RESIDUAL_SHARE * variances.mean() + _ROUNDING_VARIANCE)
-    _, axes = principal_axes(covariance / np.outer(sigmas, sigmas))
+    _, axes = leading_axes(covariance / np.outer(sigmas, sigmas))
     # With σ relative to the smallest, no band is amplified, so these components are no stronger than the cube's own.
     scaling = Scaling(band_scaling.low, band_scaling.span * sigmas / sigmas.min())
     return Components(scaling, axes[:, :MAX_RESIDUAL_COMPONENTS])
