@@ -19,7 +19,7 @@ from .few_bands import SpatialEvidence
 from .fit import NoiseFit, Sample, fit_noise
 from .interpolated import Interpolation, find_interpolation
 from .limits import FEW_BANDS, NOISE_FLOOR, require_enough_pixels
-from .line_statistics import LineStatistics, windows_across_all_lines
+from .line_pass import find_line_faults
 from .lines import LineFaults
 from .model import NoiseModel
 from .patterns.blocks import blocks_of, can_show_patterns
@@ -142,21 +142,8 @@ def _draw_sample(scene: Scene, readings: list[Readings], bounds: Bounds) -> Samp
 
 
 def _find_line_faults(scene: Scene, noise: NoiseModel) -> list[LineFaults]:
-    """Return the faults of the rows and those of the columns. Any line may have one, so each is read."""
-    windows = windows_across_all_lines(scene.extent, scene.band_count)
-    row_statistics = LineStatistics.empty(scene.extent.rows, scene.band_count)
-    column_statistics = LineStatistics.empty(scene.extent.columns, scene.band_count)
-    for window, tile_rows, tile_columns in scene.scan_windows(noise.measure_lines, windows, _PASS_FOOTPRINT):
-        rows, columns = window.slices
-        row_statistics.add(rows, tile_rows)
-        column_statistics.add(columns, tile_columns)
-
-    quantisation = quantisation_steps(scene)
-
-    def find_faults(statistics: LineStatistics) -> LineFaults:
-        return LineFaults.find(statistics, noise.fit, noise.whitening, quantisation)
-
-    return scene.run.each(find_faults, [row_statistics, column_statistics])
+    """Return the faults of the rows and those of the columns."""
+    return find_line_faults(scene, noise, quantisation_steps(scene), _PASS_FOOTPRINT)
 
 
 def _find_patterns(scene: Scene, noise: NoiseModel, stripe_angle: float | None) -> ScenePatterns | None:
@@ -183,10 +170,10 @@ def _find_patterns(scene: Scene, noise: NoiseModel, stripe_angle: float | None) 
     if not (search.directions or search.has_pickup):
         return None
     if scene.is_sampled_whole:
-        return ScenePatterns(search, noise.whitening, scene.extent, list(zip(regions, found)))
+        return ScenePatterns.of(search, noise.whitening, scene.extent, zip(regions, found))
     del regions  # This frees the memory for the pass over the blocks.
-    by_block = list(scene.scan_windows(_PatternJob(noise, search), blocks, _PASS_FOOTPRINT))
-    return ScenePatterns(search, noise.whitening, scene.extent, by_block)
+    by_block = scene.scan_windows(_PatternJob(noise, search), blocks, _PASS_FOOTPRINT)
+    return ScenePatterns.of(search, noise.whitening, scene.extent, by_block)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -179,6 +179,10 @@ class LineStatistics:
     def means(self) -> Array:
         """The mean of the valid values as lines × bands, in physical units. It is 0 where there are none."""
         return self.value_sums / np.maximum(self.valid_counts, 1)
+
+    def of_lines(self, lines: slice) -> LineStatistics:
+        """Return a view of the statistics of some lines."""
+        return LineStatistics(*(getattr(self, field.name)[lines] for field in fields(self)))
 
     def add(self, lines: slice, part: LineStatistics) -> None:
         """Add the statistics of a tile that crosses `lines`, in place."""

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy import ndimage
+from scipy.sparse import csr_matrix, vstack
 
 from ..arrays import Array, Mask
 from ..statistics import Scaling
@@ -26,31 +28,45 @@ _MIN_REPORTED_OFFSET = 5 * NOISE_FLOOR
 class LineFaults:
     """The faults of all the rows, or of all the columns. Each array is lines × bands.
 
+    Few lines have a stripe, so the numbers are sparse matrices, which hardly grow with the scene.
+
     Attributes
     ----------
-    offsets : Array
+    offsets : csr_matrix
         What each line reads too high on average, as a share of the band's range.
-    gain_errors : Array
+    gain_errors : csr_matrix
         The share by which each line's response to the signal is too high.
-    mean_signal : Array
-        The signal at which the offset holds, with the band's range on 0..1.
+    mean_signal : csr_matrix
+        The signal at which the offset holds, with the band's range on 0..1. It is kept where a gain is wrong.
     striped : Mask
         Where the offset is clear enough to be reported as a stripe.
     dead : Mask
         Where a line holds no readings, but one constant value.
     """
 
-    offsets: Array
-    gain_errors: Array
-    mean_signal: Array
+    offsets: csr_matrix
+    gain_errors: csr_matrix
+    mean_signal: csr_matrix
     striped: Mask
     dead: Mask
 
     @classmethod
     def none(cls, line_count: int, band_count: int) -> LineFaults:
         """Return the record of lines that have no fault."""
-        zeros = np.zeros((line_count, band_count), np.float32)
-        return cls(offsets=zeros, gain_errors=zeros, mean_signal=zeros, striped=zeros != 0, dead=zeros != 0)
+        zeros = csr_matrix((line_count, band_count), dtype=np.float32)
+        nowhere = np.zeros((line_count, band_count), bool)
+        return cls(offsets=zeros, gain_errors=zeros, mean_signal=zeros, striped=nowhere, dead=nowhere)
+
+    @classmethod
+    def joined(cls, parts: Sequence[LineFaults]) -> LineFaults:
+        """Return the faults of the lines of all `parts`, one after another."""
+        return cls(
+            offsets=vstack([part.offsets for part in parts], "csr"),
+            gain_errors=vstack([part.gain_errors for part in parts], "csr"),
+            mean_signal=vstack([part.mean_signal for part in parts], "csr"),
+            striped=np.vstack([part.striped for part in parts]),
+            dead=np.vstack([part.dead for part in parts]),
+        )
 
     @classmethod
     def find(cls, statistics: LineStatistics, fit: NoiseFit, whitening: Scaling, quantisation: Array) -> LineFaults:
@@ -68,14 +84,19 @@ class LineFaults:
         line_means = whitening.apply(statistics.means.T).T
         stripes = find_stripes(statistics.residual_sums, line_means, fit.model, fit.sigma, dead)
         offsets = (stripes.offsets * fit.sigma).astype(np.float32)
-        mean_signal = (fit.centre + stripes.mean_signal * fit.sigma).astype(np.float32)
+        gain_errors = stripes.gain_errors.astype(np.float32)
+        mean_signal = np.where(gain_errors != 0, fit.centre + stripes.mean_signal * fit.sigma, 0).astype(np.float32)
         striped = stripes.is_significant & (np.abs(offsets) > _MIN_REPORTED_OFFSET)
-        return cls(offsets, stripes.gain_errors.astype(np.float32), mean_signal, striped, dead)
+        return cls(csr_matrix(offsets), csr_matrix(gain_errors), csr_matrix(mean_signal), striped, dead)
 
     @property
     def has_dead_lines(self) -> Mask:
         """Whether each band has a dead line."""
         return np.asarray(self.dead.any(axis=0))
+
+    def of_lines(self, lines: slice) -> LineFaults:
+        """Return the faults of some lines."""
+        return LineFaults(*(getattr(self, field.name)[lines] for field in fields(self)))
 
     def only_dead(self) -> LineFaults:
         """Return the same dead lines, with no stripes."""
@@ -83,16 +104,18 @@ class LineFaults:
 
     def corrections(self, lines: slice | Array) -> Array:
         """Return what to subtract from `lines`, as lines × bands. It is NaN where a line is dead."""
-        return np.where(self.dead[lines], np.float32(np.nan), self.offsets[lines])
+        return np.where(self.dead[lines], np.float32(np.nan), self.offsets[lines].toarray())
 
     def correct_gains(self, by_line: Array, lines: slice, scaling: Scaling, units: Scaling) -> None:
         """Correct the gains of `lines`, as lines × pixels × bands in `units` and without their offsets, in place.
 
         `scaling` puts each band's range on 0..1.
         """
-        places, bands = np.nonzero(self.gain_errors[lines])
-        gain_errors = self.gain_errors[lines][places, bands, None]
-        physical_means = scaling.low[bands] + self.mean_signal[lines][places, bands] * scaling.span[bands]
+        all_gain_errors = self.gain_errors[lines].toarray()
+        places, bands = np.nonzero(all_gain_errors)
+        gain_errors = all_gain_errors[places, bands, None]
+        mean_signal = self.mean_signal[lines].toarray()[places, bands]
+        physical_means = scaling.low[bands] + mean_signal * scaling.span[bands]
         means = ((physical_means - units.low[bands]) / units.span[bands])[:, None]
         by_line[places, :, bands] = means + (by_line[places, :, bands] - means) / (1 + gain_errors)
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,17 @@ from ...window import Window
 from .blocks import blending_weights
 from .direction import Direction
 from .search import BlockPatterns, PatternSearch
+from .store import ArrayStore
+from .stripes import StoredStripes
 from .terms import SignalLevels
-from .waves import subtract_waves_from_cubes
+from .waves import Wave, subtract_waves_from_cubes
+
+
+class StoredPatterns(NamedTuple):
+    """The `BlockPatterns` of one block, with the stripes in a store."""
+
+    stripes: list[StoredStripes]
+    waves: list[Wave]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +47,19 @@ class ScenePatterns:
     search: PatternSearch
     whitening: Scaling
     extent: Window
-    blocks: list[tuple[Window, BlockPatterns]]
+    blocks: list[tuple[Window, StoredPatterns]]
+
+    @classmethod
+    def of(
+        cls, search: PatternSearch, whitening: Scaling, extent: Window, blocks: Iterable[tuple[Window, BlockPatterns]]
+    ) -> ScenePatterns:
+        """Gather the patterns of `blocks`, and store each block's stripes as they come."""
+        store = ArrayStore()
+        stored_blocks = []
+        for block, patterns in blocks:
+            stored_stripes = [StoredStripes.of(stripes, store) for stripes in patterns.stripes]
+            stored_blocks.append((block, StoredPatterns(stored_stripes, patterns.waves)))
+        return cls(search, whitening, extent, stored_blocks)
 
     def subtract(self, cubes: Sequence[Array], window: Window, units: Scaling) -> None:
         """Subtract the patterns from each of `cubes`, which cover `window` and are scaled by `units`.
@@ -55,7 +77,7 @@ class ScenePatterns:
             weights = blending_weights(block, self.extent)
             place = block.relative_to(window)
             for stripes in patterns.stripes:
-                stripes.subtract_from_cubes(cubes, place, block_levels, weights, to_units)
+                stripes.load().subtract_from_cubes(cubes, place, block_levels, weights, to_units)
             if patterns.waves:
                 subtract_waves_from_cubes(patterns.waves, cubes, place, block_levels, weights, to_units)
 

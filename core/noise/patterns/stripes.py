@@ -13,6 +13,7 @@ from ...loops import add_scaled, dot
 from ...statistics import mix_last
 from ...window import Window
 from ..region import Region
+from .store import ArrayStore, StoredArray
 from .terms import factors
 from .track import Track
 
@@ -108,6 +109,27 @@ class Stripes:
     def _factors(self, levels: Array) -> Array:
         """Return each term's factor in each pixel, as the block's own rows × columns × terms."""
         return self.track.upright(factors(self.track, levels))
+
+
+@dataclass(frozen=True, eq=False)
+class StoredStripes:
+    """`Stripes` whose large arrays lie in a store, as those of a flight line would fill hundreds of megabytes."""
+
+    track: Track
+    profiles: dict[int, StoredArray]
+    lines: StoredArray
+    variances: Array
+
+    @classmethod
+    def of(cls, stripes: Stripes, store: ArrayStore) -> StoredStripes:
+        """Put the arrays of `stripes` into `store`."""
+        profiles = {term: store.put(profile) for term, profile in stripes.profiles.items()}
+        return cls(stripes.track, profiles, store.put(stripes.lines), stripes.variances)
+
+    def load(self) -> Stripes:
+        """Read the stripes back."""
+        profiles = {term: profile.load() for term, profile in self.profiles.items()}
+        return Stripes(self.track, profiles, self.lines.load())
 
 
 @kernel
