@@ -12,12 +12,19 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..arrays import Array, Mask
+from ..window import Window
 
 # FSIM is defined on images that run from 0 to this value.
 FULL_SCALE = 255
 
 # Images are averaged down to about this many pixels on their shorter side.
 _REDUCED_SIDE = 256
+
+# A reduced image with more pixels than this is scored in sections, each with its own noise threshold. Higher follows
+# the published index on longer images, and takes more memory.
+_MAX_SECTION_PIXELS = 384 * 1024
+# A section is filtered with this many more pixels at each end, which exceeds the longest filter's wavelength.
+_SECTION_MARGIN = 64
 
 # The log-Gabor filter bank has this many scales, an octave apart, and this many orientations.
 _SCALES = 4
@@ -55,6 +62,32 @@ _SCHARR_KERNEL = np.outer([3, 10, 3], [-1, 0, 1]) / 16
 def reduction(rows: int, columns: int) -> int:
     """Return the factor by which FSIM averages an image of this size down."""
     return max(1, round(min(rows, columns) / _REDUCED_SIDE))
+
+
+def reduced_extent(extent: Window) -> Window:
+    """Return the extent of an image once it is averaged down by its `reduction`."""
+    factor = reduction(*extent.shape)
+    return Window(0, 0, extent.rows // factor, extent.columns // factor)
+
+
+def sections(extent: Window) -> list[tuple[Window, Window]]:
+    """Divide a reduced image into sections, and return the window to filter and the one to count for each.
+
+    An image of any usual shape is one section. Those of a longer one are filtered in windows of one size, so that
+    they share a filter bank.
+    """
+    shorter_side = min(extent.shape)
+    length = _MAX_SECTION_PIXELS // shorter_side // _SECTION_MARGIN * _SECTION_MARGIN
+    if max(extent.shape) <= length:
+        return [(extent, extent)]
+    rows = min(length, extent.rows)
+    columns = min(length, extent.columns)
+    result = []
+    for counted in extent.evenly_split(length - 2 * _SECTION_MARGIN):
+        top = min(max(counted.row - _SECTION_MARGIN, 0), extent.rows - rows)
+        left = min(max(counted.column - _SECTION_MARGIN, 0), extent.columns - columns)
+        result.append((Window(top, left, rows, columns), counted))
+    return result
 
 
 def _frequencies(size: int) -> Array:
@@ -147,16 +180,17 @@ def _similarity(first: Array, second: Array, stabiliser: float) -> Array:
     return (2 * first * second + stabiliser) / (first**2 + second**2 + stabiliser)
 
 
-def fsim(image: Array, reference: Array, valid: Mask) -> float:
-    """Return the FSIM of two images over their `valid` pixels, or NaN if there are none.
+def similarity_sums(image: Array, reference: Array, counted: Mask) -> tuple[float, float]:
+    """Return the weighted similarity of two images and its weight, each summed over the `counted` pixels.
 
-    Both must already be averaged down by `reduction`, and scaled to 0..`FULL_SCALE`.
+    FSIM is the ratio of the two. The images must already be averaged down by `reduction`, and scaled to
+    0..`FULL_SCALE`.
     """
-    if not valid.any():
-        return math.nan
+    if not counted.any():
+        return 0.0, 0.0
     image_congruency = phase_congruency(image)
     reference_congruency = phase_congruency(reference)
     similarity = _similarity(image_congruency, reference_congruency, _CONGRUENCY_STABILISER)
     similarity *= _similarity(_gradient_magnitude(image), _gradient_magnitude(reference), _GRADIENT_STABILISER)
-    weights = np.maximum(image_congruency, reference_congruency)
-    return float(np.average(similarity[valid], weights=weights[valid]))
+    weights = np.maximum(image_congruency, reference_congruency)[counted]
+    return float((similarity[counted] * weights).sum()), float(weights.sum())

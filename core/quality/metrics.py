@@ -178,9 +178,9 @@ def _measure_similarities(
 
 def _measure_fsim(pair: Pair, errors: _BandErrors, run: Run) -> Array:
     """Run the third pass, for each band's FSIM."""
-    extent = pair.image.extent
+    section, _ = fsim.sections(fsim.reduced_extent(pair.image.extent))[0]
     band_count = len(errors.peaks)
-    bands_within_memory = _MAX_VALUES_PER_FSIM_JOB * fsim.reduction(*extent.shape) ** 2 // extent.area
+    bands_within_memory = _MAX_VALUES_PER_FSIM_JOB // section.area
     bands_for_even_work = band_count // (_MIN_FSIM_JOBS_PER_THREAD * run.workers)
     bands_per_job = max(1, min(_MAX_BANDS_PER_FSIM_JOB, bands_for_even_work, bands_within_memory))
     band_groups = [slice(first, first + bands_per_job) for first in range(0, band_count, bands_per_job)]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -131,7 +130,7 @@ def _has_valid_ssim_window(valid: Mask) -> Mask:
 
 @dataclass(frozen=True, eq=False)
 class FsimPass:
-    """The third pass, which measures FSIM. That needs whole images, so it goes by bands and not by tiles.
+    """The third pass, which measures FSIM. That needs long stretches of an image, so it goes by bands and not by tiles.
 
     `black_levels` and `peaks` hold each band's zero and full scale.
     """
@@ -140,39 +139,47 @@ class FsimPass:
     black_levels: Array
     peaks: Array
 
-    def __call__(self, bands: slice) -> list[float]:
-        """Return the FSIM of each of `bands`, which selects among the paired bands."""
-        images, references = self._read_reduced(bands)
+    def __call__(self, bands: slice) -> Array:
+        """Return the FSIM of each of `bands`, which selects among the paired bands. With no valid pixel it is NaN."""
+        extent = fsim.reduced_extent(self.pair.image.extent)
+        sums = np.zeros((2, len(self.peaks[bands])))
+        if min(extent.shape) >= _MIN_FSIM_SIDE:
+            for window, counted in fsim.sections(extent):
+                sums += self._section_sums(bands, window, counted)
+        weighted_similarities, weights = sums
+        return weighted_similarities / np.where(weights > 0, weights, np.nan)
+
+    def _section_sums(self, bands: slice, window: Window, counted: Window) -> Array:
+        """Return the `fsim.similarity_sums` of one of the `fsim.sections`, as 2 × bands."""
+        images, references = self._read_reduced(bands, window)
         valid = np.isfinite(references)
         for cube in (images, references):
             fill_holes(cube, valid)
             cube -= along_bands(self.black_levels[bands], cube)
             cube *= along_bands(fsim.FULL_SCALE / self.peaks[bands], cube)
-        if min(images.shape[1:]) < _MIN_FSIM_SIDE:
-            return [math.nan] * len(images)
+        is_counted = np.zeros(window.shape, bool)
+        is_counted[counted.relative_to(window).slices] = True
 
-        scores = []
+        sums = []
         for image, reference, band_valid in zip(images, references, valid):
             checkpoint()
-            scores.append(fsim.fsim(image, reference, band_valid))
-        return scores
+            sums.append(fsim.similarity_sums(image, reference, band_valid & is_counted))
+        return np.transpose(sums)
 
-    def _read_reduced(self, bands: slice) -> tuple[Array, Array]:
-        """Read `bands` of the image and of the reference strip by strip, averaged down to FSIM's size."""
-        extent = self.pair.image.extent
-        factor = fsim.reduction(*extent.shape)
+    def _read_reduced(self, bands: slice, window: Window) -> tuple[Array, Array]:
+        """Read `bands` of the image and of the reference strip by strip, averaged down to a reduced `window`."""
+        factor = fsim.reduction(*self.pair.image.extent.shape)
         band_count = len(self.peaks[bands])
-        reduced_extent = Window(0, 0, extent.rows // factor, extent.columns // factor)
-        images = np.empty((band_count, *reduced_extent.shape), np.float32)
+        images = np.empty((band_count, *window.shape), np.float32)
         references = np.empty_like(images)
 
-        values_per_reduced_row = band_count * factor * extent.columns
+        values_per_reduced_row = band_count * factor**2 * window.columns
         rows_per_strip = max(1, _VALUES_PER_READ // values_per_reduced_row)
-        for strip in reduced_extent.split(rows_per_strip, reduced_extent.columns):
+        for strip in window.split(rows_per_strip, window.columns):
             checkpoint()
             image_strip, reference_strip = self.pair.read(strip.scaled(factor), bands)
-            strip.cut(images)[...] = _block_means(image_strip, factor)
-            strip.cut(references)[...] = _block_means(reference_strip, factor)
+            strip.relative_to(window).cut(images)[...] = _block_means(image_strip, factor)
+            strip.relative_to(window).cut(references)[...] = _block_means(reference_strip, factor)
         return images, references
 
 
