@@ -23,8 +23,8 @@ _REDUCED_SIDE = 256
 # A reduced image with more pixels than this is scored in sections, each with its own noise threshold. Higher follows
 # the published index on longer images, and takes more memory.
 _MAX_SECTION_PIXELS = 384 * 1024
-# A section is filtered with this many more pixels at each end, which exceeds the longest filter's wavelength.
-_SECTION_MARGIN = 64
+# A section is filtered with this many more pixels at each end. Higher hides the cuts better, and takes longer.
+_SECTION_MARGIN = 24
 
 # The log-Gabor filter bank has this many scales, an octave apart, and this many orientations.
 _SCALES = 4
@@ -76,14 +76,14 @@ def sections(extent: Window) -> list[tuple[Window, Window]]:
     An image of any usual shape is one section. Those of a longer one are filtered in windows of one size, so that
     they share a filter bank.
     """
-    shorter_side = min(extent.shape)
-    length = _MAX_SECTION_PIXELS // shorter_side // _SECTION_MARGIN * _SECTION_MARGIN
-    if max(extent.shape) <= length:
+    if extent.area <= _MAX_SECTION_PIXELS:
         return [(extent, extent)]
+    counted_windows = extent.evenly_split(_MAX_SECTION_PIXELS // min(extent.shape) - 2 * _SECTION_MARGIN)
+    length = fft.next_fast_len(max(counted_windows[0].shape) + 2 * _SECTION_MARGIN, real=True)
     rows = min(length, extent.rows)
     columns = min(length, extent.columns)
     result = []
-    for counted in extent.evenly_split(length - 2 * _SECTION_MARGIN):
+    for counted in counted_windows:
         top = min(max(counted.row - _SECTION_MARGIN, 0), extent.rows - rows)
         left = min(max(counted.column - _SECTION_MARGIN, 0), extent.columns - columns)
         result.append((Window(top, left, rows, columns), counted))

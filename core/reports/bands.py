@@ -55,7 +55,7 @@ class Bands:
 
     def column(self, table: Table, name: str) -> Array:
         """Return these bands' cells in a table with a row for each of the raster's data bands. Empty ones are NaN."""
-        rows = [self.raster.data_bands.index(index) for index in self.indices]
+        rows = np.searchsorted(self.raster.data_bands, self.indices)
         return np.array(table.columns[name], float)[rows]
 
     def label(self, position: int) -> str:

@@ -67,7 +67,8 @@ class BeforeAfter:
         """
         overlay = Overlay.of(scene.raster, result.grid, shift)
         bands = Bands(scene.raster, scene.band_indices)
-        result_bands = tuple(result.data_bands[scene.raster.data_bands.index(index)] for index in scene.band_indices)
+        result_band_of = dict(zip(scene.raster.data_bands, result.data_bands))
+        result_bands = tuple(result_band_of[index] for index in scene.band_indices)
         pixels = overlay.pixels_over(points)
         # An input of the same size has been surveyed already, and has its valid pixels in the same places.
         surveyed = scene if result.extent == scene.extent else Scene.open(result, scene.run)

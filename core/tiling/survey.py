@@ -71,8 +71,9 @@ def _survey_view(view: Raster, source: Raster) -> Survey:
     """Survey a view by its `source`, since classes and fills cannot be recognised once pixels are blended."""
     found = survey(source)
     view = views.with_blended_source(view, found.raster)
-    sample = sample_signal(view, [source.data_bands.index(index) for index in found.bands])
-    class_bands = tuple(source.data_bands.index(index) for index in found.class_bands)
+    view_band_of = {index: position for position, index in enumerate(source.data_bands)}
+    sample = sample_signal(view, [view_band_of[index] for index in found.bands])
+    class_bands = tuple(view_band_of[index] for index in found.class_bands)
     return Survey(sample.bands, _take_physical_tiles(view, sample), view, class_bands, found.warnings)
 
 
