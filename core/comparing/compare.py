@@ -15,6 +15,7 @@ from ..quality.pair import Pair
 from ..raster import views
 from ..raster.opening import Path
 from ..raster.raster import Raster
+from ..raster.stacking import selected
 from ..reports.entry import LISTED_SCORES, Entry
 from ..reports.excerpt import Excerpt, Point
 from ..reports.page import Page
@@ -30,6 +31,8 @@ from .verdicts import pair_verdict, ranking_verdict
 
 # Each method first runs on this corner, so that compiling its kernels is not timed.
 _WARM_UP_WINDOW = Window(0, 0, 16, 16)
+# That run takes at most this many bands, which need the same kernels as any greater number.
+_WARM_UP_BANDS = 64
 
 # The window must keep this many pixels a side when it is shrunk.
 _MIN_COARSE_SIDE = 2
@@ -69,7 +72,8 @@ def _evaluate_method(
     try:
         # A method may refuse so small a scene, and then goes without the warm-up.
         with suppress(InputError):
-            corner = views.cropped(degraded, _WARM_UP_WINDOW & degraded.extent)
+            first_bands = selected(degraded, degraded.data_bands[:_WARM_UP_BANDS])
+            corner = views.cropped(first_bands, _WARM_UP_WINDOW & degraded.extent)
             restore_in_memory(make_method(), corner, run.part(0, 0))
         start = time.perf_counter()
         result = restore_in_memory(make_method(), degraded, run.part(0, _RESTORING_PROGRESS_SHARE)).as_raster(label)
