@@ -19,8 +19,8 @@ from ..noise.limits import FEW_BANDS, NOISE_FLOOR
 from ..noise.regression import regress_on_other_bands, robust_sigma
 from ..noise.spectral_model import signal_rank
 from ..sensor.model import Optics
-from ..statistics import Scaling, covariance_of, principal_axes, subsample
-from ..tiling.method import Bands, Restorer, band_groups
+from ..statistics import Scaling, covariance_of, leading_axes, subsample
+from ..tiling.method import Bands, Restorer, band_batches
 from ..tiling.plan import Footprint
 from ..tiling.scene import Scene
 from ..tiling.tile import Tile
@@ -123,8 +123,8 @@ def _white_noise_sigma(scene: Scene, scaling: Scaling, covariance: Array, pixel_
 def _signal_axes(whitened_covariance: Array, pixel_count: int) -> Array:
     """Return the principal axes that stand above the noise, as bands × components. Few bands keep all their axes."""
     band_count = len(whitened_covariance)
-    variances, axes = principal_axes(whitened_covariance)
-    rank = band_count if band_count <= FEW_BANDS else signal_rank(variances, pixel_count)
+    variances, axes = leading_axes(whitened_covariance)
+    rank = band_count if band_count <= FEW_BANDS else signal_rank(variances, pixel_count, band_count)
     return axes[:, :rank].astype(np.float32)
 
 
@@ -190,7 +190,7 @@ class NoiseGuard:
         loadings = self.axes * sigmas[:, None]
         blur = self.optics.sensor_for(rows, columns, _ROUND_TRIP_SCALE).round_trip
         result = np.empty(values.shape, np.float32)
-        for bands in band_groups(band_count):
+        for bands in band_batches(band_count):
             noise = values[bands] - means[bands, None, None]
             signal.add_to(noise, -loadings[bands])
             for image, sigma in zip(noise, sigmas[bands]):

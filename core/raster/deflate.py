@@ -1,7 +1,8 @@
 """A DEFLATE encoder for measured images, which any zlib can decode (RFC 1950 and 1951).
 
 The usual encoders spend most of their time on a search for repeated strings, which measurements hardly have. This one
-only gives frequent bytes short codes. On such images it is many times faster, and its output is about as small.
+only gives short codes to frequent bytes and to runs of zeros. On such images it is many times faster, and its output is
+about as small.
 """
 
 from __future__ import annotations
@@ -13,17 +14,20 @@ import numpy as np
 from ..arrays import Array
 from ..compiled import kernel
 
-# Data goes to zlib if more than this share of its 8-byte words repeat the word before them, as nodata does.
+# Data is read in octets, which are eight bytes as one integer.
+_OCTET_BYTES = 8
+# Data goes to zlib if more than this share of its octets repeat the one before them, as nodata does.
 # Lower makes smaller files of partly empty scenes, more slowly.
-_MAX_REPEATED_SHARE = 0.3
+_MAX_REPEATED_SHARE = 0.8
 # Data of fewer bytes goes to zlib too, which stores its table of codes more compactly.
 _MIN_BYTES = 2048
-# The codes are fitted to one byte in this many. It is odd, so that it meets all bytes of a value.
+# The codes are fitted to one octet in this many. It is odd, so that it meets all parts of a block's lines.
 _COUNTING_STEP = 7
 
-# The symbols are the 256 bytes, and one that ends the block.
+# The symbols are the 256 bytes, one that ends the block, and those of matches up to the length of an octet.
 _END_OF_BLOCK = 256
-_SYMBOL_COUNT = 257
+_MATCH_OF_AN_OCTET = 262
+_SYMBOL_COUNT = 263
 # No code is longer than this, so that two of them and 31 waiting bits fit into one integer.
 _MAX_CODE_BITS = 15
 # Every symbol counts as at least this share of the data at first. Higher needs fewer trials to limit the codes.
@@ -37,28 +41,30 @@ _HEADER_WORDS = 64
 _ZLIB_HEADER = b"\x78\x01"
 
 
-def deflate(data: Array, padding_share: float = 0) -> bytes:
-    """Return a contiguous vector of bytes as a zlib stream. `padding_share` of them are zeros beyond an image's edge.
-
-    Padding repeats too, but a raster has so little of it that it is not worth zlib's time.
-    """
-    max_repeated_share = padding_share + (1 - padding_share) * _MAX_REPEATED_SHARE
-    if data.size < _MIN_BYTES or _repeated_share(data[: data.size // 8 * 8].view(np.int64)) > max_repeated_share:
+def deflate(data: Array) -> bytes:
+    """Return a contiguous vector of bytes as a zlib stream."""
+    if data.size < _MIN_BYTES or data.size % _OCTET_BYTES or _repeated_share(data.view("<i8")) > _MAX_REPEATED_SHARE:
         return zlib.compress(data.data, level=1)
     words = np.empty(_HEADER_WORDS + data.size // 2, "<u4")
-    byte_count = _encode_block(data, words)
+    byte_count = _encode_block(data.view("<i8"), words)
     checksum = zlib.adler32(data.data).to_bytes(4, "big")
     return b"".join([_ZLIB_HEADER, words.view(np.uint8)[:byte_count].data, checksum])
 
 
 @kernel
-def _repeated_share(words: Array) -> float:
-    """Return the share of the words that equal the one before them."""
-    later = words[1:]
+def _repeated_share(octets: Array) -> float:
+    """Return the share of the octets that equal the one before them."""
+    later = octets[1:]
     count = 0
     for index in range(later.size):
-        count += later[index] == words[index]
-    return count / words.size
+        count += later[index] == octets[index]
+    return count / octets.size
+
+
+@kernel
+def _continues_zeros(previous_octet: int, octet: int) -> bool:
+    """Tell whether an octet is all zeros and follows a zero byte, so that it is a match at a distance of one."""
+    return (previous_octet >> 56 | octet) == 0
 
 
 @kernel
@@ -107,11 +113,16 @@ def _huffman_lengths(counts: Array) -> Array:
 
 
 @kernel
-def _code_lengths(data: Array) -> Array:
-    """Return the length of each symbol's code. Every symbol gets one, since not all of `data` is counted."""
+def _code_lengths(octets: Array) -> Array:
+    """Return the length of each symbol's code. Every symbol gets one, since not all `octets` are counted."""
     counts = np.zeros(_SYMBOL_COUNT, np.int64)
-    for value in data[::_COUNTING_STEP]:
-        counts[value] += 1
+    for index in range(1, octets.size, _COUNTING_STEP):
+        octet = octets[index]
+        if _continues_zeros(octets[index - 1], octet):
+            counts[_MATCH_OF_AN_OCTET] += 1
+        else:
+            for shift in range(0, 64, 8):
+                counts[(octet >> shift) & 255] += 1
     order = _ascending_order(counts)
     least_count = 1 + int(counts.sum() * _MIN_SYMBOL_SHARE)
     while True:
@@ -165,33 +176,39 @@ def _append(words: Array, state: tuple[int, int], bits: int, bit_count: int) -> 
 @kernel
 def _append_header(words: Array, lengths: Array) -> tuple[int, int]:
     """Start `words` with the header of a last block that has these code `lengths`, and return the state."""
-    # The fields are: the last block, dynamic codes, 257 symbols, 2 distances, and all 19 codes for code lengths.
-    state = _append(words, (0, 0), 1 | 2 << 1 | 0 << 3 | 1 << 8 | 15 << 13, 17)
+    # The fields are: the last block, dynamic codes, 263 symbols, 2 distances, and all 19 codes for code lengths.
+    state = _append(words, (0, 0), 1 | 2 << 1 | (_SYMBOL_COUNT - 257) << 3 | 1 << 8 | 15 << 13, 17)
     # The first three of those 19 stand for repeats, and are not used. The 16 lengths then take 4 bits each.
     for index in range(19):
         state = _append(words, state, 0 if index < 3 else 4, 3)
     for length in lengths:
         state = _append(words, state, _reversed_bits(length, 4), 4)
-    # No distance is ever sent, but some decoders insist on a complete code for them.
+    # Only the distance of one is ever sent, but some decoders insist on a complete code, so each of two takes a bit.
     for _ in range(2):
         state = _append(words, state, _reversed_bits(1, 4), 4)
     return state
 
 
 @kernel
-def _encode_block(data: Array, words: Array) -> int:
-    """Write `data` into `words` as one DEFLATE block with no matches, and return its length in bytes."""
-    lengths = _code_lengths(data)
+def _encode_block(octets: Array, words: Array) -> int:
+    """Write the bytes of the `octets` into `words` as one DEFLATE block, and return its length in bytes."""
+    lengths = _code_lengths(octets)
     table = _code_table(lengths)
     state = _append_header(words, lengths)
-    for pair in range(data.size // 2):
-        first = table[data[2 * pair]]
-        second = table[data[2 * pair + 1]]
-        first_length = first & _LENGTH_MASK
-        both_codes = first >> _LENGTH_BITS | second >> _LENGTH_BITS << first_length
-        state = _append(words, state, both_codes, first_length + (second & _LENGTH_MASK))
-    if data.size % 2:
-        state = _append(words, state, table[data[-1]] >> _LENGTH_BITS, lengths[data[-1]])
+    match = table[_MATCH_OF_AN_OCTET]
+    previous_octet = -1
+    for octet in octets:
+        if _continues_zeros(previous_octet, octet):
+            # The distance's code is one more bit, which is zero.
+            state = _append(words, state, match >> _LENGTH_BITS, (match & _LENGTH_MASK) + 1)
+        else:
+            for shift in range(0, 64, 16):
+                first = table[(octet >> shift) & 255]
+                second = table[(octet >> (shift + 8)) & 255]
+                first_length = first & _LENGTH_MASK
+                both_codes = first >> _LENGTH_BITS | second >> _LENGTH_BITS << first_length
+                state = _append(words, state, both_codes, first_length + (second & _LENGTH_MASK))
+        previous_octet = octet
     state = _append(words, state, table[_END_OF_BLOCK] >> _LENGTH_BITS, lengths[_END_OF_BLOCK])
     # Appending nothing stores the bits that spilled over into a new word.
     bit_count, _ = _append(words, state, 0, 0)

@@ -21,9 +21,9 @@ def with_unseen_detail(
     back_project = sensor.back_project_onto(target)
     unseen_detail = Mixer(target.cut(detail) - back_project(sensor.shrink(detail)))
 
-    def enlarged_group(bands: slice) -> Array:
+    def enlarged_batch(bands: slice) -> Array:
         result = back_project(coarse[bands])
         unseen_detail.add_to(result, loadings[bands])
         return result
 
-    return BandsOnDemand(enlarged_group, len(coarse))
+    return BandsOnDemand(enlarged_batch, len(coarse))

@@ -100,7 +100,7 @@ class Floor:
         lift = Lifter(down, across, self.darkest_share, damping)
         pixel_numbers = self._pixel_numbers(tile.window, grown, rows, columns)
 
-        def lifted_group(bands: slice) -> Array:
+        def lifted_batch(bands: slice) -> Array:
             checkpoint()
             images = unlifted[bands]
             coarse = _pick_pixels(np.ascontiguousarray(tile.values[bands]), pixel_numbers)
@@ -109,7 +109,7 @@ class Floor:
             result[is_signed] = target.cut(images)[is_signed]
             return result
 
-        return BandsOnDemand(lifted_group, len(tile.values))
+        return BandsOnDemand(lifted_batch, len(tile.values))
 
     def _axes(self, target: Window) -> list[Axis]:
         """Return the vertical and the horizontal axis of the coarse pixels under an output window.

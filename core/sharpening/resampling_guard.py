@@ -18,7 +18,7 @@ from ..priors.components import Components
 from ..sensor.model import Optics
 from ..sensor.separable import gaussian_blur
 from ..statistics import mix
-from ..tiling.method import Bands, Restorer, band_groups
+from ..tiling.method import Bands, Restorer, band_batches
 from ..tiling.plan import Footprint
 from ..tiling.tile import Tile
 from .geometry import Geometry
@@ -134,9 +134,9 @@ class ResamplingError:
         gains = np.hstack([-self.error_gains, self.smoothed_share * self.guide_gains])
         corrections = Mixer(np.concatenate([soften(local_error), blurred_away]))
         result = np.empty(bands.shape, np.float32)
-        for group in band_groups(len(bands)):
-            result[group] = soften(bands[group])
-            corrections.add_to(result[group], gains[group])
+        for batch in band_batches(len(bands)):
+            result[batch] = soften(bands[batch])
+            corrections.add_to(result[batch], gains[batch])
         return result
 
     def remove_from_sample(self, sample: Sample) -> Sample:

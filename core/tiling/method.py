@@ -20,31 +20,31 @@ from .scene import Scene
 from .tile import Tile
 
 # Callers take a result's bands this many at a time, which fills the lanes and stays in the processor's cache.
-BANDS_PER_GROUP = LANE_COUNT
+BANDS_PER_BATCH = LANE_COUNT
 
 
 @dataclass(frozen=True)
 class BandsOnDemand:
     """A result whose bands are made only when they are sliced out, so that the whole cube is never held.
 
-    `make_group` returns any consecutive bands, but never more than `BANDS_PER_GROUP` of the `count` that there are.
+    `make_batch` returns any consecutive bands, but never more than `BANDS_PER_BATCH` of the `count` that there are.
     """
 
-    make_group: Callable[[slice], Array]
+    make_batch: Callable[[slice], Array]
     count: int
 
     def __getitem__(self, bands: slice) -> Array:
         start, stop, _ = bands.indices(self.count)
-        groups = [self.make_group(group) for group in band_groups(stop, start)]
-        return groups[0] if len(groups) == 1 else np.concatenate(groups)
+        batches = [self.make_batch(batch) for batch in band_batches(stop, start)]
+        return batches[0] if len(batches) == 1 else np.concatenate(batches)
 
 
 Bands = Union[Array, BandsOnDemand]
 
 
-def band_groups(stop: int, start: int = 0) -> list[slice]:
-    """Divide the bands from `start` up to `stop` into groups of `BANDS_PER_GROUP`."""
-    return [slice(first, min(first + BANDS_PER_GROUP, stop)) for first in range(start, stop, BANDS_PER_GROUP)]
+def band_batches(stop: int, start: int = 0) -> list[slice]:
+    """Divide the bands from `start` up to `stop` into batches of `BANDS_PER_BATCH`."""
+    return [slice(first, min(first + BANDS_PER_BATCH, stop)) for first in range(start, stop, BANDS_PER_BATCH)]
 
 
 class Restorer(Protocol):

@@ -110,7 +110,7 @@ class _CostModel:
         output_pixels = math.prod(shape)
         # Beside the method's own cubes, a thread holds the values as they were read.
         input_copies = self.footprint.input_copies + 1
-        # A result on demand is made a group of bands at a time, in a few working arrays.
+        # A result on demand is made a batch of bands at a time, in a few working arrays.
         output_values = output_pixels * (self.band_count * self.footprint.output_copies + _WORKING_IMAGES)
         bytes_per_worker = _FLOAT32_BYTES * (self.band_count * input_pixels * input_copies + output_values)
         result_bytes = self.footprint.result_bytes * self.band_count * output_pixels

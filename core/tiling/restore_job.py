@@ -17,7 +17,7 @@ from ..raster.fill import Flag
 from ..raster.profile import Profile
 from ..raster.tiff_blocks import Compressor
 from ..window import Window
-from .method import Layout, Restorer, band_groups
+from .method import Layout, Restorer, band_batches
 from .tile import Tile, make_tile
 
 
@@ -126,7 +126,7 @@ class RestoreJob:
             result = restorer.restore(tile)
         else:
             result = np.broadcast_to(np.float32(0), (len(self.bands), *tile.target.shape))
-        images = chain.from_iterable(result[group] for group in band_groups(len(self.bands)))
+        images = chain.from_iterable(result[batch] for batch in band_batches(len(self.bands)))
         for position, (index, image, valid) in enumerate(zip(self.bands, images, self._masks_on_output_grid(tile))):
             band = _OutputBand(index, np.empty(tile.target.shape, self.profile.dtype), valid)
             encoding.store(image, self.profile.bands[index], band.stored)

@@ -19,20 +19,22 @@ from support import clean_cube
 
 
 @settings(derandomize=True, deadline=None)
-@given(size=st.integers(0, 70_000), decay=st.floats(0.3, 1), seed=st.integers(0, 99))
-def test_zlib_decodes_bytes_of_any_distribution(size, decay, seed):
+@given(size=st.integers(0, 9000), decay=st.floats(0.3, 1), zero_runs=st.integers(0, 200), seed=st.integers(0, 99))
+def test_zlib_decodes_bytes_of_any_distribution(size, decay, zero_runs, seed):
     rng = np.random.default_rng(seed)
     chances = rng.permutation(decay ** np.arange(256))
-    data = rng.choice(256, size, p=chances / chances.sum()).astype(np.uint8)
+    data = rng.choice(256, 8 * size, p=chances / chances.sum()).astype(np.uint8)
+    for start, length in rng.integers(0, (data.size + 1, 100), (zero_runs, 2)):
+        data[start : start + length] = 0
     assert zlib.decompress(deflate(data)) == data.tobytes()
 
 
 def test_zlib_decodes_bytes_that_were_never_counted():
     # These counts make the deepest tree, and all the other bytes then get the longest codes.
-    counts = np.rint(1.618 ** np.arange(24)).astype(int)
-    data = np.random.default_rng(0).integers(24, 256, (counts.sum(), 7)).astype(np.uint8)
-    data[:, 0] = np.repeat(np.arange(24), counts)
-    assert zlib.decompress(deflate(data.ravel())) == data.tobytes()
+    counted = np.repeat(np.arange(1, 25), np.rint(1.618 ** np.arange(24)).astype(int))
+    octets = np.random.default_rng(0).integers(25, 256, (counted.size // 8, 7, 8)).astype(np.uint8)
+    octets[:, 1] = counted[: len(octets) * 8].reshape(-1, 8)
+    assert zlib.decompress(deflate(octets.ravel())) == octets.tobytes()
 
 
 def write_in_windows(path, values, *, announces_windows):
