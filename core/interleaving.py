@@ -19,11 +19,12 @@ def _transpose_part(source: Array, target: Array, shape: tuple[int, int], stride
             for column in range(columns):
                 target[column * target_stride + row] = source[row * source_stride + column]
         return
-    for first_row in range(0, rows, LANE_COUNT):
+    # The target is written row by row, so that each of its cache lines is filled at once.
+    for first_column in range(0, columns, LANE_COUNT):
         # The last square of each direction overlaps the one before it.
-        row = min(first_row, rows - LANE_COUNT)
-        for first_column in range(0, columns, LANE_COUNT):
-            column = min(first_column, columns - LANE_COUNT)
+        column = min(first_column, columns - LANE_COUNT)
+        for first_row in range(0, rows, LANE_COUNT):
+            row = min(first_row, rows - LANE_COUNT)
             source_start, target_start = row * source_stride + column, column * target_stride + row
             transpose(source, source_start, source_stride, target, target_start, target_stride)
 

@@ -19,6 +19,8 @@ SPARE_VALUES = LANE_COUNT
 
 # The patches whose products are summed at once, which fills the registers.
 _PATCHES_PER_BLOCK = 4
+# The patches that meet all panels in turn. More read each panel less often, but may not stay in the cache.
+_PATCHES_PER_BATCH = 128
 
 
 class Places(NamedTuple):
@@ -71,8 +73,7 @@ def _add_block(values: Array, start: int, offsets: tuple[int, int, int], sums: L
 
 
 @kernel
-def add_products(source: Places, panels: Array, target: Places) -> None:
-    """Add each patch of `source`, times the `panels` of a `PackedMatrix`, to its place in `target`."""
+def _add_batch(source: Places, panels: Array, target: Places) -> None:
     inputs, starts, input_offsets = source
     outputs, output_starts, output_offsets = target
     last = len(starts) - 1
@@ -96,3 +97,12 @@ def add_products(source: Places, panels: Array, target: Places) -> None:
             for member, sums in enumerate((sums_0, sums_1, sums_2, sums_3)):
                 if patch + member <= last:
                     _add_block(outputs, output_starts[patch + member], offsets, sums)
+
+
+@kernel
+def add_products(source: Places, panels: Array, target: Places) -> None:
+    """Add each patch of `source`, times the `panels` of a `PackedMatrix`, to its place in `target`."""
+    for first in range(0, len(source.starts), _PATCHES_PER_BATCH):
+        batch = slice(first, first + _PATCHES_PER_BATCH)
+        inputs = Places(source.values, source.starts[batch], source.offsets)
+        _add_batch(inputs, panels, Places(target.values, target.starts[batch], target.offsets))

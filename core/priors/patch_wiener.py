@@ -177,11 +177,11 @@ class PatchWiener:
         labels = nearest_centres_around_pixels(self.design.features(pilot, levels), side, self.centres)
         patches = self.design.component_patches(image)
         padded = patches.padded
+        starts = patches.corners * padded.shape[2]
         total = np.zeros(padded.size + SPARE_VALUES, np.float32)
         offsets = np.ravel_multi_index(np.indices((side, side, padded.shape[2])).reshape(3, -1), padded.shape)
         for patch_filter, members in zip(self.filters, members_by_cluster(labels.ravel(), len(self.centres))):
-            places = Places(padded.reshape(-1), patches.corners[members] * padded.shape[2], offsets)
-            patch_filter.add_filtered(places, total, padded[0].size)
+            patch_filter.add_filtered(Places(padded.reshape(-1), starts[members], offsets), total, padded[0].size)
 
         weights = np.array([patch_filter.weight for patch_filter in self.filters], np.float32)[labels]
         weight_sums = ndimage.correlate(weights, np.ones((side, side)), mode="constant")

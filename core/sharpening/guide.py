@@ -41,7 +41,7 @@ class Guide:
         if factor == 1:
             return self
         # The view has no alpha bands, so it numbers the others anew.
-        bands = tuple(self.raster.data_bands.index(band) for band in self.bands)
+        bands = tuple(map(self.raster.data_bands.index, self.bands))
         return replace(self, raster=views.averaged(self.raster, factor), bands=bands)
 
     def read(self, window: Window) -> tuple[Array, Mask]:

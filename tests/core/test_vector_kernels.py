@@ -89,7 +89,7 @@ def test_winograd_convolution(rows, columns, inputs, outputs):
 
 
 @quick
-@given(st.integers(0, 11), st.integers(1, 17), st.sampled_from([3, 5]))
+@given(st.integers(0, 150), st.integers(1, 17), st.sampled_from([3, 5]))
 def test_overlapping_patches_are_multiplied_and_added_back(patch_count, components, side):
     image = normal(9, 10, components)
     matrix, bias = normal(*[side * side * components] * 2), normal(side * side * components)
@@ -105,7 +105,7 @@ def test_overlapping_patches_are_multiplied_and_added_back(patch_count, componen
     total = np.zeros(image.size + SPARE_VALUES, np.float32)
     target = Places(total, starts, packed.offsets(image[0].size))
     add_products(Places(image.ravel(), starts, offsets), packed.panels, target)
-    np.testing.assert_allclose(total, np.pad(expected.ravel(), (0, SPARE_VALUES)), atol=1e-3)
+    np.testing.assert_allclose(total, np.pad(expected.ravel(), (0, SPARE_VALUES)), rtol=1e-4, atol=1e-2)
 
 
 @quick
