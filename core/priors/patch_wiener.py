@@ -179,7 +179,8 @@ class PatchWiener:
         padded = patches.padded
         starts = patches.corners * padded.shape[2]
         total = np.zeros(padded.size + SPARE_VALUES, np.float32)
-        offsets = np.ravel_multi_index(np.indices((side, side, padded.shape[2])).reshape(3, -1), padded.shape)
+        row, column, component = np.indices((side, side, padded.shape[2])).reshape(3, -1)
+        offsets = np.ravel_multi_index((row, column, component), padded.shape)
         for patch_filter, members in zip(self.filters, members_by_cluster(labels.ravel(), len(self.centres))):
             patch_filter.add_filtered(Places(padded.reshape(-1), starts[members], offsets), total, padded[0].size)
 

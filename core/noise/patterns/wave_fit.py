@@ -39,7 +39,7 @@ def fit_wave(tapered: Array, spreads: Array, levels: Array, weights: Array, freq
 
     def amplitudes_of(sums: Array) -> Array:
         """Return factors × 2 × components, with the cosine's amplitudes first."""
-        amplitudes = (inverse @ sums).reshape(factors.shape[2], 2, -1)
+        amplitudes: Array = (inverse @ sums).reshape(factors.shape[2], 2, -1)
         amplitudes[1:] -= _gain_bias(amplitudes[1:] * spreads, level_spectra) / spreads
         return amplitudes
 
