@@ -234,3 +234,22 @@ def transpose(_: Any, source: Any, start: Any, stride: Any, target: Any, target_
 
     signature = types.none(source, types.intp, types.intp, target, types.intp, types.intp)
     return (signature, generate) if _is_float32_array(source) and _is_float32_array(target) else None
+
+
+@_intrinsic
+def greatest(_: Any, lanes: Any) -> Any:
+    """Return the greatest of the lanes, as a number."""
+
+    def emit(builder: Any, vector: Any) -> Any:
+        for distance in (4, 2, 1):
+            partners = _shuffled(builder, vector, vector, [lane ^ distance for lane in range(LANE_COUNT)])
+            vector = _where_less(builder, partners, vector, vector, partners)
+        return builder.extract_element(vector, _INDEX(0))
+
+    return types.float32(lanes), _on_vectors(emit)
+
+
+@_intrinsic
+def lane_numbers(_: Any) -> Any:
+    """Return the numbers 0 to 7, each in its own lane."""
+    return _LANES(), _on_vectors(lambda _: ir.Constant(_VECTOR, [float(lane) for lane in range(LANE_COUNT)]))

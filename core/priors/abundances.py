@@ -11,7 +11,6 @@ import numpy as np
 
 from ..arrays import Array, Mask
 from ..compiled import kernel
-from ..statistics import mix
 
 # This is added to the Gram matrix's diagonal, so that nearly equal endmembers leave it invertible.
 _RIDGE = 1e-9
@@ -196,9 +195,3 @@ def _step_towards(fractions: Array, active: Array, count: int, goal: Array) -> i
     fractions[active[blocking]] = 0.0
     active[blocking] = active[count - 1]
     return count - 1
-
-
-def nearest_mixtures(endmembers: Array, images: Array) -> Array:
-    """Return each pixel's nearest mixture of `endmembers` (bands × endmembers). `images` is bands × rows × columns."""
-    spectra = images.reshape(len(images), -1)
-    return mix(endmembers, abundances(endmembers, spectra)).reshape(images.shape)

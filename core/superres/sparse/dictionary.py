@@ -8,10 +8,10 @@ from functools import cache
 
 import numpy as np
 
+from ... import limits
 from ...arrays import Array
 from ...errors import InputError
 from ...npz import RESOURCES, pack_arrays, read_arrays
-from ...priors.pursuit import MAX_ATOMS
 from ...raster.staging import write_whole
 
 # This is the version of the file's layout, which docs/sparse-sr.md describes.
@@ -19,6 +19,9 @@ FORMAT_VERSION = 1
 
 # A patch has this side in pixels. It is part of the file format.
 PATCH_SIDE = 8
+
+# A file may hold at most this many atoms.
+MAX_ATOMS = max(limits.DICTIONARY_ATOMS)
 
 # A stored atom's length may differ from one by this much, which allows for rounding.
 _LENGTH_TOLERANCE = 1e-3

@@ -8,11 +8,11 @@ from enum import IntEnum
 import numpy as np
 
 from ... import defaults, limits
-from ...arrays import Array
 from ...errors import InputError, require_between, require_whole
 from ...noise.band_weights import BandWeights, learn_band_weights
 from ...priors.components import Components
 from ...priors.endmembers import find_endmembers
+from ...priors.simplex import Simplex
 from ...sensor.model import Optics
 from ...tiling.scene import Scene
 from ..detail import DetailRestorer
@@ -113,14 +113,14 @@ class SparseSr(Enlarging):
         components = Components.of(scene, COMPONENT_COUNT, weights)
         relative_thresholds = np.geomspace(_FIRST_THRESHOLD, _LAST_THRESHOLD, self.iterations)
         thresholds = self.sparse_weight * components.contrast(scene) * relative_thresholds
-        endmembers = self._endmember_components(scene, components, weights)
+        mixtures = self._mixtures(scene, components, weights)
         atoms = (self.dictionary or shipped_dictionary()).atoms
         coder = Shrinkage(atoms) if self.solver == SparseSolver.SHRINKAGE else Pursuit(atoms)
-        prior = SparsePrior(coder, thresholds, endmembers, self.spectral_weight)
+        prior = SparsePrior(coder, thresholds, mixtures, self.spectral_weight)
         return DetailRestorer(optics, self.scale, components, prior)
 
-    def _endmember_components(self, scene: Scene, components: Components, weights: BandWeights) -> Array | None:
-        """Return the endmembers as components × endmembers, or None if the spectral term is left out.
+    def _mixtures(self, scene: Scene, components: Components, weights: BandWeights) -> Simplex | None:
+        """Return the mixtures of the endmembers' components, or None if the spectral term is left out.
 
         A scene that cannot be unmixed is an error only if the user asked for a number of endmembers.
         """
@@ -133,4 +133,4 @@ class SparseSr(Enlarging):
                 raise
             scene.log(f"The spectral term is left out. {reason}")
             return None
-        return components(endmembers)
+        return Simplex.of(components(endmembers))

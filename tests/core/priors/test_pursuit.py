@@ -23,3 +23,12 @@ def test_pursuit_stops_at_the_threshold():
     code = pursue(signals, atoms, 40, threshold=1.5)
     assert np.abs((signals - synthesise(atoms, code.atoms, code.weights)) @ atoms.T).max() <= 1.501
     assert np.count_nonzero(code.weights, axis=1).max() < 20
+
+
+@pytest.mark.parametrize("length", [5, 64, 81])
+def test_synthesis_is_the_weighted_sum_of_the_atoms(length):
+    rng = np.random.default_rng(0)
+    dictionary, weights = rng.random((20, length), np.float32), rng.random((7, 3), np.float32)
+    atoms = rng.integers(0, 20, weights.shape, np.int32)
+    expected = np.einsum("st,stv->sv", weights, dictionary[atoms])
+    np.testing.assert_allclose(synthesise(dictionary, atoms, weights), expected, atol=1e-5)

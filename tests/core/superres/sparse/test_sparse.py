@@ -3,8 +3,9 @@ import pytest
 
 from hyperrestore import core
 from hyperrestore.core.priors.patches import map_patches
-from hyperrestore.core.superres.sparse.coding import Shrinkage
+from hyperrestore.core.superres.sparse.coding import Pursuit, Shrinkage
 from hyperrestore.core.superres.sparse.dictionary import shipped_dictionary
+from hyperrestore.core.superres.sparse.patch_lattice import code_patches
 from support import TRUE_MTF, clean_cube, enlarged, gain_db, rmse, shrunk
 
 
@@ -13,6 +14,21 @@ from support import TRUE_MTF, clean_cube, enlarged, gain_db, rmse, shrunk
 def test_unchanged_patches_give_the_image_back(step, phase):
     image = np.random.default_rng(0).random((13, 5), np.float32)
     np.testing.assert_allclose(map_patches(image, 8, step, phase, lambda patches: patches), image, rtol=1e-5)
+
+
+@pytest.mark.parametrize("coder_type", [Pursuit, Shrinkage])
+def test_skipping_flat_patches_gives_the_same_as_coding_all(coder_type):
+    coder, threshold = coder_type(shipped_dictionary().atoms), 2.0
+    image = (np.random.default_rng(0).normal(size=(75, 90)) * np.linspace(0, 1, 90) + 3).astype(np.float32)
+
+    def approximate(patches):
+        means = patches.mean(axis=1, keepdims=True)
+        return coder.approximate(patches - means, threshold) + means
+
+    expected = map_patches(image, 8, 2, (1, -2), approximate)
+    code_patches(image, coder, threshold, [(1, -2), (3, 0), (1, 0), (3, -2)])
+    # Two atoms may tie within rounding.
+    assert np.mean(np.abs(image - expected) < 1e-4) > 0.98
 
 
 @pytest.mark.parametrize("scale", [2, 3, 4])
