@@ -11,9 +11,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Array, Mask
+from ..arrays import Array, Mask, Scalar
 from ..compiled import kernel
-from ..loops import add_scaled
+from ..lanes import LANE_COUNT, absolute, load, repeated, store, where_less
 from ..statistics import Scaling
 from .separable import Separable, convolution
 
@@ -78,42 +78,92 @@ def _gabor_filters(rows: int, columns: int) -> list[Separable]:
     ]
 
 
+@kernel
+def _sum_magnitudes(horizontal: Array, vertical: Array, cosines: Array, sines: Array) -> Array:
+    """Return the feature from the responses of `_gabor_filters`, all as vectors."""
+    feature = np.empty_like(horizontal)
+    for index in range(feature.size):
+        # The two diagonal responses follow from cos(x ± y) = cos x cos y ∓ sin x sin y.
+        diagonal = abs(cosines[index] - sines[index]) + abs(cosines[index] + sines[index])
+        feature[index] = abs(horizontal[index]) + abs(vertical[index]) + diagonal
+    return feature
+
+
 def gabor_feature(image: Array) -> Array:
     """Return the summed magnitudes of the even Gabor responses at 0°, 45°, 90° and 135°."""
-    horizontal, vertical, cosines, sines = (gabor_filter(image) for gabor_filter in _gabor_filters(*image.shape))
-    # The two diagonal responses follow from cos(x ± y) = cos x cos y ∓ sin x sin y.
-    return np.abs(horizontal) + np.abs(vertical) + np.abs(cosines - sines) + np.abs(cosines + sines)
+    responses = [gabor_filter(image).ravel() for gabor_filter in _gabor_filters(*image.shape)]
+    return _sum_magnitudes(*responses).reshape(image.shape)
 
 
 @kernel
-def _add_absolute_deviation(total: Array, values: Array, means: Array) -> None:
-    """Add to each pixel of the row `total` one neighbour's share of the mean absolute deviation."""
-    for index in range(total.size):
-        total[index] += abs(values[index] - means[index]) * np.float32(1 / _WINDOW_AREA)
+def _exceeds_local_threshold(padded: Array) -> Array:
+    """Return 1 where a pixel exceeds its window's mean plus mean absolute deviation, and otherwise 0.
 
-
-@kernel
-def _local_threshold(padded: Array) -> Array:
-    """Return each window's mean plus its mean absolute deviation, for an image padded by the window's radius."""
+    The image is padded by the window's radius, and its own width is a whole number of vectors.
+    """
+    width = padded.shape[1]
     rows = padded.shape[0] - 2 * _WINDOW_RADIUS
-    columns = padded.shape[1] - 2 * _WINDOW_RADIUS
-    thresholds = np.zeros((rows, columns), np.float32)
+    columns = width - 2 * _WINDOW_RADIUS
+    share = np.float32(1 / _WINDOW_AREA)
+    exceeds = np.empty((rows, columns), np.float32)
     for row in range(rows):
-        for tap in range(_WINDOW_AREA):
-            row_offset, column_offset = divmod(tap, _WINDOW_SIDE)
-            add_scaled(thresholds[row], 1 / _WINDOW_AREA, padded[row + row_offset, column_offset:])
-        means = thresholds[row].copy()
-        for tap in range(_WINDOW_AREA):
-            row_offset, column_offset = divmod(tap, _WINDOW_SIDE)
-            _add_absolute_deviation(thresholds[row], padded[row + row_offset, column_offset:], means)
-    return thresholds
+        for column in range(0, columns, LANE_COUNT):
+            corner = row * width + column
+            mean = repeated(0)
+            for down in range(_WINDOW_SIDE):
+                row_sum = repeated(0)
+                for across in range(_WINDOW_SIDE):
+                    row_sum += load(padded, corner + down * width + across)
+                mean += share * row_sum
+            threshold = mean + _FLAT_TOLERANCE
+            for down in range(_WINDOW_SIDE):
+                row_sum = repeated(0)
+                for across in range(_WINDOW_SIDE):
+                    row_sum += absolute(load(padded, corner + down * width + across) - mean)
+                threshold += share * row_sum
+            centre = load(padded, corner + _WINDOW_RADIUS * width + _WINDOW_RADIUS)
+            store(exceeds, row * columns + column, where_less(threshold, centre, 1, 0))
+    return exceeds
 
 
 def high_frequency(image: Array) -> Mask:
     """Return which pixels are high-frequency, by the paper's equations 5 to 8."""
-    feature = gabor_feature(image)
-    threshold = _local_threshold(np.pad(feature, _WINDOW_RADIUS, "symmetric"))
-    return feature > threshold + _FLAT_TOLERANCE
+    columns = image.shape[1]
+    right_padding = _WINDOW_RADIUS + -columns % LANE_COUNT
+    padding = ((_WINDOW_RADIUS, _WINDOW_RADIUS), (_WINDOW_RADIUS, right_padding))
+    padded = np.ascontiguousarray(np.pad(gabor_feature(image), padding, "symmetric"))
+    return _exceeds_local_threshold(padded)[:, :columns] > 0
+
+
+@kernel
+def _split_row(values: Array, is_high: Mask, low: Array, high: Array) -> None:
+    """Copy each of a row's `values` into the row of its class, with a zero in the other. Both repeat their ends."""
+    for index in range(values.size):
+        high[index + 1] = values[index] * np.float32(is_high[index])
+        low[index + 1] = values[index] - high[index + 1]
+    low[0], low[-1] = low[1], low[-2]
+    high[0], high[-1] = high[1], high[-2]
+
+
+@kernel
+def _difference_row(above: Array, level: Array, below: Array, differences: Array) -> None:
+    """Fill a row of central `differences` from three rows that have one more pixel at either end."""
+    for index in range(differences.size):
+        differences[index] = abs(level[index + 2] - level[index]) + abs(below[index + 1] - above[index + 1])
+
+
+@kernel
+def _masked_differences(image: Array, is_high: Mask) -> Array:
+    rows, columns = image.shape
+    masked = np.empty((2, rows, columns + 2), np.float32)
+    for row in range(rows):
+        _split_row(image[row], is_high[row], masked[0, row], masked[1, row])
+    differences = np.empty((2, rows, columns), np.float32)
+    for kind in range(2):
+        for row in range(rows):
+            above, below = masked[kind, max(row - 1, 0)], masked[kind, min(row + 1, rows - 1)]
+            _difference_row(above, masked[kind, row], below, differences[kind, row])
+    return differences
 
 
 def class_differences(image: Array) -> Array:
@@ -121,18 +171,23 @@ def class_differences(image: Array) -> Array:
 
     The first image is that of the low-frequency pixels, and the second that of the high-frequency ones.
     """
-    high_frequency_image = image * high_frequency(image)
-    low_frequency_image: Array = image - high_frequency_image
-    padded = np.pad(np.stack([low_frequency_image, high_frequency_image]), ((0, 0), (1, 1), (1, 1)), "edge")
-    horizontal = np.abs(padded[:, 1:-1, 2:] - padded[:, 1:-1, :-2])
-    vertical = np.abs(padded[:, 2:, 1:-1] - padded[:, :-2, 1:-1])
-    return horizontal + vertical
+    image = np.ascontiguousarray(image, np.float32)
+    return _masked_differences(image, high_frequency(image))
+
+
+@kernel
+def _ratios(low: Array, high: Array, min_high: Scalar) -> Array:
+    ratios = np.empty_like(low)
+    for index in range(ratios.size):
+        ratio = low[index] / high[index]
+        ratios[index] = ratio if high[index] > min_high else np.float32(np.nan)
+    return ratios
 
 
 def metric(low: Array, high: Array) -> Array:
     """Return the paper's equation 13 from sums of `class_differences`, or NaN where no pixel is high-frequency."""
-    result = np.full(np.shape(low), np.nan, np.float32)
-    return np.divide(low, high, out=result, where=high > _FLAT_TOLERANCE)
+    low_sums, high_sums = (np.asarray(sums, np.float32).ravel() for sums in (low, high))
+    return _ratios(low_sums, high_sums, np.float32(_FLAT_TOLERANCE)).reshape(np.shape(low))
 
 
 @lru_cache(maxsize=16)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from ..arrays import Array
+from ..loops import add_scaled
 from ..raster.raster import Raster
 from ..sensor import blur_metric
 from ..statistics import Scaling
@@ -69,11 +69,22 @@ class FrameReader:
         low = np.float32(self.scaling.low[band])
         span = np.float32(self.scaling.span[band])
         image = (frame_tile.values[band] - low) / span
-        if self.extra_blur:
-            taps = pocs.gaussian_taps(self.extra_blur)
-            for axis in (0, 1):
-                image = ndimage.correlate1d(image, taps, axis, mode="nearest")
-        return image
+        return _blurred(image, self.extra_blur) if self.extra_blur else image
+
+
+def _blurred(image: Array, sigma: float) -> Array:
+    """Return `image` under a 5 × 5 Gaussian, with its edge pixels repeated outwards."""
+    taps = pocs.gaussian_taps(sigma)
+    rows, columns = image.shape
+    padded = np.pad(image, taps.size // 2, "edge")
+    # In the flattened image, a shift along either axis is an offset, so each tap is one long run.
+    values = padded.ravel()
+    for stride in (padded.shape[1], 1):
+        filtered = np.zeros_like(values)
+        for index, tap in enumerate(taps):
+            add_scaled(filtered[: values.size - (taps.size - 1) * stride], tap, values[index * stride :])
+        values = filtered
+    return values.reshape(padded.shape)[:rows, :columns]
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ the convex set |y − w·x| ≤ δ. Where the residual r = y − w·x exceeds th
     x + (r − δ sign r) w / ‖w‖²
 
 The code calls ‖w‖² the weights' energy. The PSF is separable, so w is a product of row and column weights.
+Eight bands share their weights, and are projected side by side in arrays of rows × columns × lanes.
 """
 
 from __future__ import annotations
@@ -13,12 +14,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, Scalar
 from ..compiled import kernel
-from ..loops import add_scaled, set_scaled
+from ..lanes import LANE_COUNT, Lanes, load, load_one, maximum, minimum, repeated, store
 from ..sensor.model import Optics
 
 # The PSF is tabulated at this many sub-pixel positions. More place a frame more exactly, in a larger table.
@@ -80,13 +82,13 @@ def tabulate_psf(optics: Optics, pixel_size: float, extra_blur: float = 0) -> Ar
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """The constraints that one band of one frame puts on the fine image.
+    """The constraints that eight bands of one frame put on the fine image.
 
     Attributes
     ----------
-    values : ndarray, rows × columns
+    values : ndarray, rows × columns × lanes
         The frame's pixels y. A NaN constrains nothing.
-    bounds : ndarray, rows × columns
+    bounds : ndarray, rows × columns × lanes
         Each pixel's bound δ, in the unit of `values`.
     affine : ndarray, 2 × 3
         Maps a pixel's (row, column, 1) to its centre on the fine image, both as array indices.
@@ -119,7 +121,7 @@ def _weights_inside(psf_table: Array, centre: int, axis_length: int, weights: Ar
     """Fill `weights` with the taps that fall on the image, scaled to sum to one.
 
     `centre` is counted in phases. Returns the first fine pixel that is weighed, the number of weights
-    and their energy, or zeros if the PSF lies mostly outside the image.
+    and 1 / their energy, or zeros if the PSF lies mostly outside the image.
     """
     tap_count = psf_table.shape[1]
     phase = centre % _PHASES
@@ -137,42 +139,119 @@ def _weights_inside(psf_table: Array, centre: int, axis_length: int, weights: Ar
     for tap in range(count):
         weights[tap] = psf_table[phase, skipped + tap] / total
         energy += weights[tap] * weights[tap]
-    return start + skipped, count, energy
+    return start + skipped, count, 1 / energy
 
 
-@kernel
-def _signed(index: Scalar) -> Scalar:
-    """Convert an unsigned index, since numba makes a float of any mix of signed and unsigned integers."""
-    return np.int64(index)
+class _ColumnWeights(NamedTuple):
+    """What the pixels of one coarse row see of a fine line.
 
-
-@kernel
-def _project_line(
-    line: Array,
-    values: Array,
-    bounds: Array,
-    weights: Array,
-    starts: Array,
-    tap_counts: Array,
-    energies: Array,
-    first_pixel: int,
-    end_pixel: int,
-) -> None:
-    """Project a fine line, in place, onto the sets of the coarse pixels from `first_pixel` up to `end_pixel`.
-
-    The other arrays have an entry for each pixel of the coarse row.
+    Attributes
+    ----------
+    weights, starts, tap_counts
+        Each pixel's weights, the fine column of the first, and their number.
+    inverse_energies
+        One over the energy of each pixel's weights.
     """
-    # The unsigned indices spare numba its test for negative ones.
-    for pixel in range(np.uint64(first_pixel), np.uint64(end_pixel)):
-        start = starts[pixel]
-        residual = values[pixel]
+
+    weights: Array
+    starts: Array
+    tap_counts: Array
+    inverse_energies: Array
+
+
+class _Run(NamedTuple):
+    """The fine pixels that a run of coarse ones sees: `height` rows from `top` on, between `left` and `right`."""
+
+    top: int
+    height: int
+    left: int
+    right: int
+
+
+@kernel
+def _four_columns(first: int, run: _Run) -> tuple[int, int, int, int]:
+    """Return where four columns from `first` on start within a row. Any beyond the run repeat its last one."""
+    last = run.right - 1
+    return (
+        first * LANE_COUNT,
+        min(first + 1, last) * LANE_COUNT,
+        min(first + 2, last) * LANE_COUNT,
+        min(first + 3, last) * LANE_COUNT,
+    )
+
+
+@kernel
+def _load_four(image: Array, row_start: int, columns: tuple[int, ...]) -> Lanes:
+    return (
+        load(image, row_start + columns[0]),
+        load(image, row_start + columns[1]),
+        load(image, row_start + columns[2]),
+        load(image, row_start + columns[3]),
+    )
+
+
+@kernel
+def _store_four(image: Array, row_start: int, columns: tuple[int, ...], pixels: Lanes) -> None:
+    store(image, row_start + columns[0], pixels[0])
+    store(image, row_start + columns[1], pixels[1])
+    store(image, row_start + columns[2], pixels[2])
+    store(image, row_start + columns[3], pixels[3])
+
+
+@kernel
+def _plus(sums: Lanes, weight: Scalar, pixels: Lanes) -> Lanes:
+    """Return four `sums` with `weight` times four `pixels` added."""
+    return (
+        sums[0] + weight * pixels[0],
+        sums[1] + weight * pixels[1],
+        sums[2] + weight * pixels[2],
+        sums[3] + weight * pixels[3],
+    )
+
+
+@kernel
+def _sum_rows(fine: Array, run: _Run, weights: Array, line: Array, copy: Array) -> None:
+    """Fill the run's part of `line`, and of its `copy`, with the weighted sum of the run's rows."""
+    row_length = fine.shape[1] * LANE_COUNT
+    for first in range(run.left, run.right, 4):
+        columns = _four_columns(first, run)
+        sums = (repeated(0), repeated(0), repeated(0), repeated(0))
+        for tap in range(run.height):
+            sums = _plus(sums, load_one(weights, tap), _load_four(fine, (run.top + tap) * row_length, columns))
+        _store_four(line, 0, columns, sums)
+        _store_four(copy, 0, columns, sums)
+
+
+@kernel
+def _add_change(fine: Array, run: _Run, weights: Array, line: Array, original: Array) -> None:
+    """Add to each of the run's rows its weight times the change of `line` from the `original`."""
+    row_length = fine.shape[1] * LANE_COUNT
+    for first in range(run.left, run.right, 4):
+        columns = _four_columns(first, run)
+        change = _plus(_load_four(line, 0, columns), np.float32(-1), _load_four(original, 0, columns))
+        for tap in range(run.height):
+            row_start = (run.top + tap) * row_length
+            changed = _plus(_load_four(fine, row_start, columns), load_one(weights, tap), change)
+            _store_four(fine, row_start, columns, changed)
+
+
+@kernel
+def _project_line(line: Array, values: Array, bounds: Array, across: _ColumnWeights, first: int, end: int) -> None:
+    """Project a fine line, in place, onto the sets of a coarse row's pixels from `first` up to `end`."""
+    weights, starts, tap_counts, inverse_energies = across
+    for pixel in range(first, end):
+        start = starts[pixel] * LANE_COUNT
+        first_weight = pixel * weights.shape[1]
+        residual = load(values, pixel * LANE_COUNT)
         for tap in range(tap_counts[pixel]):
-            residual -= weights[pixel, tap] * line[start + tap]
-        if abs(residual) > bounds[pixel]:
-            excess = residual - math.copysign(bounds[pixel], residual)
-            step = excess / energies[pixel]
-            for tap in range(tap_counts[pixel]):
-                line[start + tap] += step * weights[pixel, tap]
+            residual -= load_one(weights, first_weight + tap) * load(line, start + tap * LANE_COUNT)
+        bound = load(bounds, pixel * LANE_COUNT)
+        # Both terms are zero for a residual that is within its bound, or NaN.
+        excess = maximum(residual - bound, 0) + minimum(residual + bound, 0)
+        step = excess * load_one(inverse_energies, pixel)
+        for tap in range(tap_counts[pixel]):
+            index = start + tap * LANE_COUNT
+            store(line, index, load(line, index) + load_one(weights, first_weight + tap) * step)
 
 
 @kernel
@@ -183,25 +262,26 @@ def _project_frame(fine: Array, values: Array, bounds: Array, affine: Array, psf
     rows. So the run is projected on that line, and the line's change is distributed over the rows afterwards.
     Unless the frame is rotated, a run is a whole coarse row.
     """
-    fine_rows, fine_columns = fine.shape
-    rows, columns = values.shape
+    fine_rows, fine_columns, _ = fine.shape
+    rows, columns, _ = values.shape
     tap_count = psf_table.shape[1]
     column_weights_vary_by_row = affine[1, 0] != 0
     rows_are_level = affine[0, 1] == 0
 
     row_weights = np.empty(tap_count, np.float32)
     column_weights = np.empty((columns, tap_count), np.float32)
-    starts = np.empty(columns, np.uint64)
-    tap_counts = np.empty(columns, np.uint64)
-    energies = np.empty(columns, np.float32)
-    line = np.empty(fine_columns, np.float32)
-    change = np.empty(fine_columns, np.float32)
+    starts = np.empty(columns, np.intp)
+    tap_counts = np.empty(columns, np.intp)
+    inverse_energies = np.empty(columns, np.float32)
+    across = _ColumnWeights(column_weights, starts, tap_counts, inverse_energies)
+    line = np.empty((fine_columns, LANE_COUNT), np.float32)
+    original = np.empty((fine_columns, LANE_COUNT), np.float32)
 
     for row in range(rows):
         if row == 0 or column_weights_vary_by_row:
             for column in range(columns):
                 centre_x = _centre_in_phases(affine[1], row, column)
-                starts[column], tap_counts[column], energies[column] = _weights_inside(
+                starts[column], tap_counts[column], inverse_energies[column] = _weights_inside(
                     psf_table, centre_x, fine_columns, column_weights[column]
                 )
 
@@ -214,23 +294,16 @@ def _project_frame(fine: Array, values: Array, bounds: Array, affine: Array, psf
             right = 0
             while run_end < columns and (rows_are_level or _centre_in_phases(affine[0], row, run_end) == centre_y):
                 if tap_counts[run_end]:
-                    left = min(left, _signed(starts[run_end]))
-                    right = max(right, _signed(starts[run_end] + tap_counts[run_end]))
+                    left = min(left, starts[run_end])
+                    right = max(right, starts[run_end] + tap_counts[run_end])
                 run_end += 1
-            top, row_tap_count, row_energy = _weights_inside(psf_table, centre_y, fine_rows, row_weights)
+            top, row_tap_count, inverse_row_energy = _weights_inside(psf_table, centre_y, fine_rows, row_weights)
             if row_tap_count == 0 or right <= left:
                 continue
 
-            line[left:right] = 0
+            run = _Run(top, row_tap_count, left, right)
+            _sum_rows(fine, run, row_weights, line, original)
+            _project_line(line, values[row], bounds[row], across, run_start, run_end)
             for tap in range(row_tap_count):
-                add_scaled(line[left:right], row_weights[tap], fine[top + tap, left:right])
-
-            # The change is the line after the projections less the line before them.
-            set_scaled(change[left:right], -1, line[left:right])
-            _project_line(
-                line, values[row], bounds[row], column_weights, starts, tap_counts, energies, run_start, run_end
-            )
-            add_scaled(change[left:right], 1, line[left:right])
-
-            for tap in range(row_tap_count):
-                add_scaled(fine[top + tap, left:right], row_weights[tap] / row_energy, change[left:right])
+                row_weights[tap] *= inverse_row_energy
+            _add_change(fine, run, row_weights, line, original)

@@ -9,12 +9,15 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Array
+from ..lanes import LANE_COUNT
 from ..sensor import blur_metric
 from ..sensor.model import Optics
+from ..tiling.method import BandsOnDemand
 from ..tiling.plan import Footprint
 from ..tiling.progress import checkpoint
 from ..tiling.tile import Tile
 from . import pocs
+from .band_lanes import as_bands, enlarge_linearly, in_lanes
 from .frame_sequence import FrameSequence
 
 # A bound may depend on the blur metric of a pixel's patch, which reaches this many coarse pixels.
@@ -60,39 +63,48 @@ class PocsRestorer:
     def footprint(self) -> Footprint:
         """The margin and the memory that a tile needs."""
         margin = _BOUND_REACH + _PROJECTION_REACH * math.ceil(math.sqrt(self.iterations))
-        return Footprint(margin, input_copies=1 + _COPIES_PER_REPEAT_PASS * self.frames.repeat_pass_count)
+        input_copies = 1 + _COPIES_PER_REPEAT_PASS * self.frames.repeat_pass_count
+        return Footprint(margin, input_copies, output_copies=0)
 
-    def restore(self, tile: Tile) -> Array:
+    def restore(self, tile: Tile) -> BandsOnDemand:
         """Return the enlarged target of `tile`, as bands × rows × columns."""
-        sensor = self.optics.sensor_for(*tile.window.shape, self.scale)
-        scene_reader = self.frames.readers[0]
-        scaling = scene_reader.scaling
+        scaling = self.frames.readers[0].scaling
         frame_tiles = [reader.read(tile) for reader in self.frames.readers]
-        result = np.empty((len(tile.values), *tile.target.shape), np.float32)
-        for band in range(len(result)):
-            checkpoint()
-            fine = sensor.linear(scene_reader.grey_image(tile, band))
-            pocs.reconstruct(fine, self._observations(frame_tiles, band), self.iterations)
-            result[band] = tile.crop(fine, self.scale) * scaling.span[band] + scaling.low[band]
-        return result
+        fine_window = tile.window.scaled(self.scale)
+        target = tile.target.relative_to(fine_window)
+        # All groups of bands use one image in turn, since fresh memory is slow to write to.
+        fine = np.empty((*fine_window.shape, LANE_COUNT), np.float32)
 
-    def _observations(self, frame_tiles: list[tuple[Tile, Array]], band: int) -> list[pocs.Observation]:
-        """Return one band's constraints in the order of projection, without the frames that miss the tile."""
+        def enlarged_group(bands: slice) -> Array:
+            checkpoint()
+            observations = self._observations(frame_tiles, range(len(tile.values))[bands])
+            # The first frame is the scene itself.
+            enlarge_linearly(observations[0].values, fine)
+            pocs.reconstruct(fine, observations, self.iterations)
+            return as_bands(fine, target, scaling.low[bands], scaling.span[bands])
+
+        return BandsOnDemand(enlarged_group, len(tile.values))
+
+    def _observations(self, frame_tiles: list[tuple[Tile, Array]], bands: range) -> list[pocs.Observation]:
+        """Return some bands' constraints in the order of projection, without the frames that miss the tile."""
         by_frame = {}
         for frame_index, (frame_tile, frame_to_tile) in enumerate(frame_tiles):
             if frame_tile.window.area:
-                by_frame[frame_index] = self._observation(frame_index, frame_tile, frame_to_tile, band)
+                by_frame[frame_index] = self._observation(frame_index, frame_tile, frame_to_tile, bands)
         return [by_frame[frame_index] for frame_index in self.frames.order if frame_index in by_frame]
 
-    def _observation(self, frame_index: int, frame_tile: Tile, frame_to_tile: Array, band: int) -> pocs.Observation:
-        """Return the constraints that one band of one frame puts on the fine image."""
+    def _observation(self, frame_index: int, frame_tile: Tile, frame_to_tile: Array, bands: range) -> pocs.Observation:
+        """Return the constraints that some bands of one frame put on the fine image."""
         reader = self.frames.readers[frame_index]
-        image = reader.grey_image(frame_tile, band)
-        bounds = self.bound(image, frame_index, band)
+        images = np.empty((len(bands), *frame_tile.window.shape), np.float32)
+        bounds = np.empty_like(images)
+        for position, band in enumerate(bands):
+            images[position] = reader.grey_image(frame_tile, band)
+            bounds[position] = self.bound(images[position], frame_index, band)
         if reader.repeat_pass:
             # A repeat pass's holes constrain nothing. The scene's stay filled, so that no rim forms around them.
-            image = np.where(frame_tile.valid[band], image, np.float32(np.nan))
+            images[~frame_tile.valid[bands]] = np.nan
         first_pixel_centre = (self.scale - 1) / 2
         frame_to_fine = frame_to_tile * self.scale + [0, 0, first_pixel_centre]
         psf_table = pocs.tabulate_psf(self.optics, self.scale * reader.pixel_size, reader.extra_blur)
-        return pocs.Observation(image, bounds, frame_to_fine, psf_table)
+        return pocs.Observation(in_lanes(images), in_lanes(bounds), frame_to_fine, psf_table)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array, Mask
+from ...arrays import Array, Mask, Scalar
+from ...compiled import kernel
 from ...sensor import blur_metric
 from ...tiling.progress import checkpoint
 from ...tiling.scene import Scene
@@ -50,12 +51,23 @@ class AdaptiveBound:
     def __call__(self, image: Array, frame_index: int, band: int) -> Array:
         """Return the bound of each pixel of `image`, one band of one frame, in grey levels."""
         patch_metrics = blur_metric.patch_metric(image)
-        frame_metric = self.frame_metrics[frame_index][band]
+        frame_metric = np.maximum(self.frame_metrics[frame_index][band], _MIN_FRAME_METRIC)
+        bounds = _bounds(
+            patch_metrics.ravel(), np.float32(frame_metric), np.float32(self.gain), np.float32(self.offset)
+        )
+        return bounds.reshape(image.shape)
+
+
+@kernel
+def _bounds(patch_metrics: Array, frame_metric: Scalar, gain: Scalar, offset: Scalar) -> Array:
+    """Return δ for each of a vector of `patch_metrics`."""
+    bounds = np.empty_like(patch_metrics)
+    for index in range(bounds.size):
+        ratio = patch_metrics[index] / frame_metric
         # A metric is NaN where no pixel is high-frequency, and the patch then counts as an average one.
-        is_defined = np.isfinite(patch_metrics * frame_metric)
-        ratios = np.where(is_defined, patch_metrics / max(frame_metric, _MIN_FRAME_METRIC), 1)
-        ratios = np.minimum(ratios, _MAX_METRIC_RATIO)
-        return (self.gain * ratios + self.offset).astype(np.float32)
+        ratio = np.float32(1) if np.isnan(ratio) else min(ratio, np.float32(_MAX_METRIC_RATIO))
+        bounds[index] = gain * ratio + offset
+    return bounds
 
 
 def measure_frame_metrics(scene: Scene, frames: FrameSequence) -> list[Array]:

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from hyperrestore.core.sensor.model import Axis, Optics
 from hyperrestore.core.superres import pocs
+from hyperrestore.core.superres.band_lanes import as_bands, enlarge_linearly, in_lanes
+from hyperrestore.core.window import Window
 
 
 @pytest.mark.parametrize(
@@ -10,14 +13,26 @@ from hyperrestore.core.superres import pocs
 )
 def test_the_kernel_is_the_plain_sequence_of_projections(affine):
     rng, affine, optics = np.random.default_rng(0), np.array(affine, float), Optics()
-    fine, values, bounds = (rng.random(shape, np.float32) for shape in ((20, 24), (9, 11), (9, 11)))
+    fine, values, bounds = (rng.random((*shape, 8), np.float32) for shape in ((20, 23), (9, 11), (9, 11)))
     values, expected = 5 * values, fine.astype(float)
-    values[4, 4] = np.nan
-    for (row, column), value in np.ndenumerate(values):
+    values[4, 4, ::2] = np.nan
+    for row, column in np.ndindex(9, 11):
         centre = affine @ [row, column, 1]
         weights = np.outer(*(optics.sampling(Axis(1, size, 2, at - 0.5))[0] for size, at in zip(fine.shape, centre)))
-        residual = value - np.sum(weights * expected)
-        if abs(residual) > bounds[row, column]:
-            expected += (residual - np.sign(residual) * bounds[row, column]) * weights / np.sum(weights**2)
+        for band, (value, bound) in enumerate(zip(values[row, column], bounds[row, column])):
+            residual = value - np.sum(weights * expected[..., band])
+            if abs(residual) > bound:
+                expected[..., band] += (residual - np.sign(residual) * bound) * weights / np.sum(weights**2)
     pocs.reconstruct(fine, [pocs.Observation(values, bounds, affine, pocs.tabulate_psf(optics, 2))], iterations=1)
     np.testing.assert_allclose(fine, expected, atol=0.03)
+
+
+@pytest.mark.parametrize(("shape", "scale"), [((8, 9, 13), 2), ((3, 5, 4), 3), ((1, 1, 2), 4)])
+def test_bands_are_enlarged_in_lanes_as_scipy_enlarges_them(shape, scale):
+    rng = np.random.default_rng(0)
+    bands, lows, spans = rng.random(shape, np.float32), rng.random(shape[0]), rng.random(shape[0])
+    expected = ndimage.zoom(bands, (1, scale, scale), order=1, mode="nearest", grid_mode=True)
+    fine = np.empty((*expected.shape[1:], 8), np.float32)
+    enlarge_linearly(in_lanes(bands), fine)
+    result = as_bands(fine, Window(1, 2, fine.shape[0] - 1, fine.shape[1] - 3), lows, spans)
+    np.testing.assert_allclose(result, expected[:, 1:, 2:-1] * spans[:, None, None] + lows[:, None, None], atol=1e-6)

@@ -9,8 +9,11 @@ from hyperrestore.core.sensor import blur_metric
 from hyperrestore.core.sensor.model import Optics
 from hyperrestore.core.statistics import Scaling
 from hyperrestore.core.superres.apocs_bm.adaptive_bound import AdaptiveBound
+from hyperrestore.core.superres.frame_sequence import FrameReader
 from hyperrestore.core.superres.frames import Frame
 from hyperrestore.core.tiling.scene import Scene
+from hyperrestore.core.tiling.tile import Tile
+from hyperrestore.core.window import Window
 from support import TRANSFORM, TRUE_MTF, clean_cube, enlarged, gain_db, shrunk, write
 
 
@@ -65,6 +68,14 @@ def test_frames_that_do_not_match_are_refused_or_left_out(tmp_path):
     np.testing.assert_array_equal(result, core.restore(base, core.ApocsBm()))
 
 
+@pytest.mark.parametrize("shape", [(11, 14), (1, 3)])
+def test_a_made_frame_is_the_input_under_a_5_by_5_gaussian(shape):
+    values, window = np.random.default_rng(0).random((1, *shape), np.float32), Window(0, 0, *shape)
+    reader = FrameReader(Scaling(np.zeros(1), np.ones(1)), extra_blur=0.5)
+    expected = ndimage.gaussian_filter(values[0], 0.5, mode="nearest", truncate=4)
+    np.testing.assert_allclose(reader.grey_image(Tile(values, values >= 0, window, window), 0), expected, atol=1e-6)
+
+
 def test_the_gabor_feature_matches_scikit_image():
     image = np.random.default_rng(0).normal(0, 30, (40, 50)).astype(np.float32)
     options = {"sigma_x": blur_metric.ENVELOPE, "sigma_y": blur_metric.ENVELOPE, "n_stds": 5}
@@ -103,6 +114,7 @@ def test_the_bound_is_the_papers_equations_13_and_14():
         return np.abs(padded[2:, 1:-1] - padded[:-2, 1:-1]) + np.abs(padded[1:-1, 2:] - padded[1:-1, :-2])
 
     low, high = differences(image * ~is_high), differences(image * is_high)
+    np.testing.assert_allclose(blur_metric.class_differences(image), [low, high], atol=1e-4)
     frame_metric = low.sum() / high.sum()
     bounds = AdaptiveBound(gain=0.8 * 2, offset=1.5, frame_metrics=[np.array([frame_metric])])(image, 0, 0)
     for row, column in ((8, 8), (12, 21), (23, 15)):
