@@ -17,7 +17,9 @@ from ...tiling.band_groups import learn_in_band_groups
 from ...tiling.method import Layout, Method, Restorer
 from ...tiling.scene import Scene
 from ..patchwise import Patchwise
-from .log_rpca import LogRpca, Sparsity, strength_that_removes
+from .log_rpca import LogRpca
+from .shrinkage import strength_that_removes
+from .sparse_step import Sparsity
 
 # Every band is scaled until its noise has this σ. It is the paper's noise level, so λ and ρ are in the paper's units.
 _SCALED_NOISE_SIGMA = 0.14
@@ -29,6 +31,8 @@ _SINGULAR_VALUE_THRESHOLD_FACTOR = 1.07
 _GROUP_THRESHOLD_FACTOR = 0.78
 # The first threshold on a single value is this times the noise's σ, with the same trade-off.
 _SINGLE_VALUE_THRESHOLD_SIGMAS = 0.6
+# An RMS of X − L − S below this share of the noise's σ is negligible. Lower takes more iterations.
+_NEGLIGIBLE_SIGMAS = 0.1
 # Each patch starts from this many of the scene's principal axes. More suit varied patches, and slow the first step.
 _INITIAL_DIRECTIONS = 16
 
@@ -129,7 +133,7 @@ class LlsRpca(Method):
         weight = self.weight
         if weight is None:
             weight = penalty * strength_that_removes(_first_group_threshold(groups, band_count, pixel_count))
-        return LogRpca(groups, weight, penalty, self.growth)
+        return LogRpca(groups, weight, penalty, self.growth, negligible_rms=_NEGLIGIBLE_SIGMAS * _SCALED_NOISE_SIGMA)
 
 
 def _first_group_threshold(groups: Sparsity, band_count: int, pixel_count: int) -> float:
@@ -152,6 +156,8 @@ class _LowRankPart:
         """Return the low-rank part of a patch of bands × rows × columns."""
         band_count = len(patch)
         matrix = patch.reshape(band_count, -1)
+        if valid.all():
+            return self.solver.low_rank(matrix, self.initial_basis).reshape(patch.shape)
         missing = ~valid.reshape(band_count, -1)
         # A pixel that is masked in every band was filled with a neighbour's spectrum. It counts as measured, so that
         # the patch holds as much noise as the thresholds expect.

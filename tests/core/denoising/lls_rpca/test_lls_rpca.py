@@ -4,14 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hyperrestore import core
-from hyperrestore.core.denoising.lls_rpca.log_rpca import (
-    LogRpca,
-    Sparsity,
-    log_shrink,
-    shrink_groups,
-    shrink_singular_values,
-    strength_that_removes,
-)
+from hyperrestore.core.denoising.lls_rpca.log_rpca import LogRpca
+from hyperrestore.core.denoising.lls_rpca.low_rank_step import low_rank_step, multiply_out
+from hyperrestore.core.denoising.lls_rpca.shrinkage import log_shrink, strength_that_removes
+from hyperrestore.core.denoising.lls_rpca.sparse_step import Sparsity, sparse_step
+from hyperrestore.core.weighted_sums import in_groups
 from support import DATA, clean_cube, gain_db, needs_data, read, rmse, with_noise
 
 
@@ -31,12 +28,24 @@ def test_the_threshold_is_where_shrinkage_reaches_zero(size):
 
 @pytest.mark.parametrize("strength", [0.3, 4.0])
 @pytest.mark.parametrize(("groups", "axis"), [(Sparsity.BANDS, 1), (Sparsity.PIXELS, 0), (Sparsity.VALUES, ())])
-def test_groups_shrink_by_their_norm(groups, axis, strength):
-    matrix = np.random.default_rng(0).normal(0, 1.3, (7, 9)).astype(np.float32)
-    norms = np.sqrt((matrix**2).sum(axis, keepdims=True))
-    np.testing.assert_allclose(
-        shrink_groups(matrix, strength, groups), matrix * np.vectorize(log_shrink)(norms, strength) / norms, atol=1e-5
-    )
+@pytest.mark.parametrize("has_missing", [False, True])
+def test_the_sparse_step_is_the_papers_equations_13_to_15(groups, axis, strength, has_missing):
+    rng = np.random.default_rng(0)
+    shapes = ((19, 29), (19, 29), (19, 2), (2, 29))
+    matrix, multiplier, loadings, scores = (rng.normal(0, 0.8, shape).astype(np.float32) for shape in shapes)
+    missing = rng.random(matrix.shape) < 0.2 * has_missing
+    remainder = matrix - loadings @ scores + multiplier
+    norms = np.sqrt((remainder**2 * ~missing).sum(axis, keepdims=True)).astype(float) + 1e-20
+    sparse = np.where(missing, remainder, remainder * np.vectorize(log_shrink)(norms, strength) / norms)
+    residual = matrix - loadings @ scores - sparse
+    expected_multiplier = (multiplier + residual) / 1.5
+
+    unshrunk = np.empty_like(matrix)
+    mask = missing if has_missing else np.empty((19, 0), bool)
+    norm = sparse_step(matrix, mask, in_groups(loadings), scores, int(groups), strength, 1.5, multiplier, unshrunk)
+    assert norm == pytest.approx(np.linalg.norm(residual), rel=1e-4)
+    np.testing.assert_allclose(multiplier, expected_multiplier, atol=1e-5)
+    np.testing.assert_allclose(unshrunk, matrix - sparse + expected_multiplier, atol=1e-5)
 
 
 @pytest.mark.parametrize("rank", [3, 20])
@@ -46,8 +55,9 @@ def test_subspace_iteration_matches_the_full_svd(rank):
         np.float32
     )
     left, values, right = np.linalg.svd(matrix, full_matrices=False)
-    basis = shrink_singular_values(matrix, 20.0, np.eye(60, 8, dtype=np.float32))[1]
-    result = shrink_singular_values(matrix, 20.0, basis)[0]
+    scores = low_rank_step(matrix, 20.0, matrix[:8]).scores
+    result = np.empty_like(matrix)
+    multiply_out(*low_rank_step(matrix, 20.0, scores).shrunk(), result)
     np.testing.assert_allclose(result, left * [log_shrink(value, 20.0) for value in values] @ right, atol=1e-3)
 
 
@@ -106,3 +116,8 @@ def test_the_solver_keeps_strong_components_that_the_nuclear_norm_would_shrink()
     matrix = (left * [100, 30, 3] @ right.T).astype(np.float32)
     result = LogRpca(Sparsity.BANDS, 1, 0.05, max_iterations=1).low_rank(matrix, np.eye(30, 12, dtype=np.float32))
     np.testing.assert_allclose(np.linalg.svd(result, compute_uv=False)[:3], [99.8, 29.34, 0], atol=0.01)
+
+
+def test_a_patch_of_pure_noise_has_no_low_rank_part():
+    matrix = np.random.default_rng(0).normal(0, 0.1, (30, 50)).astype(np.float32)
+    assert not LogRpca(Sparsity.BANDS, 0.01, 0.05).low_rank(matrix, np.eye(30, 12, dtype=np.float32)).any()
