@@ -7,15 +7,12 @@ image masked to high-frequency ones. Images are rows × columns, on the paper's 
 
 from __future__ import annotations
 
-from functools import lru_cache
-
 import numpy as np
 
 from ..arrays import Array, Mask, Scalar
 from ..compiled import kernel
-from ..lanes import LANE_COUNT, absolute, load, repeated, store, where_less
+from ..lanes import LANE_COUNT, Lanes, absolute, load, load_one, repeated, store, where_less
 from ..statistics import Scaling
-from .separable import Separable, convolution
 
 # This is the Gabor wave's frequency, in cycles a pixel. Higher responds to finer detail, and to more noise.
 FREQUENCY = 0.25
@@ -23,10 +20,10 @@ FREQUENCY = 0.25
 # This is the Gabor envelope's σ, in pixels. Higher selects the frequency more narrowly, and locates edges less well.
 ENVELOPE = 2.5
 
-# The Gabor filters are cut off at this many pixels, which is just over 3 σ of the envelope.
+# The Gabor filters are cut off at this many pixels, which is just over 3 σ of the envelope, and a whole vector.
 _GABOR_RADIUS = 8
 
-# The local metric is taken over patches of this many pixels a side. Higher is steadier, and less local.
+# The local metric is taken over patches of this many pixels a side, which is the paper's size, and a whole vector.
 PATCH = 8
 
 # The threshold is taken over a window of this many pixels a side, which is the paper's p.
@@ -54,9 +51,11 @@ def grey_levels(spectra: Array) -> Scaling:
     return Scaling(unit_scaling.low, unit_scaling.span / _MAX_GREY_LEVEL)
 
 
-@lru_cache(maxsize=16)
-def _gabor_filters(rows: int, columns: int) -> list[Separable]:
-    """Return the horizontal and the vertical Gabor filter, then the cosine and the sine part of the diagonal ones."""
+def _gabor_taps() -> Array:
+    """Return the right half of each one-dimensional filter of which the Gabor filters are products.
+
+    The rows are the envelope, the wave along an axis, and the cosine and the sine part of the diagonal wave.
+    """
     offsets = np.arange(-_GABOR_RADIUS, _GABOR_RADIUS + 1)
     envelope = np.exp(-0.5 * (offsets / ENVELOPE) ** 2)
     envelope /= envelope.sum()
@@ -66,33 +65,69 @@ def _gabor_filters(rows: int, columns: int) -> list[Separable]:
     diagonal_wave = envelope * np.exp(1j * angular_frequency * 0.5**0.5 * offsets)
     # Taps that sum to zero do not respond to the image's mean.
     zero_sum_wave = axial_wave.real - envelope * axial_wave.real.sum()
+    taps = np.stack([envelope, zero_sum_wave, diagonal_wave.real, diagonal_wave.imag])
+    return np.ascontiguousarray(taps[:, _GABOR_RADIUS:], np.float32)
 
-    def separable(vertical_taps: Array, horizontal_taps: Array) -> Separable:
-        return Separable(convolution(vertical_taps, rows), convolution(horizontal_taps, columns))
 
-    return [
-        separable(envelope, zero_sum_wave),
-        separable(zero_sum_wave, envelope),
-        separable(diagonal_wave.real, diagonal_wave.real),
-        separable(diagonal_wave.imag, diagonal_wave.imag),
-    ]
+_GABOR_TAPS = _gabor_taps()
+_ENVELOPE, _AXIAL_WAVE, _COSINE, _SINE = range(len(_GABOR_TAPS))
 
 
 @kernel
-def _sum_magnitudes(horizontal: Array, vertical: Array, cosines: Array, sines: Array) -> Array:
-    """Return the feature from the responses of `_gabor_filters`, all as vectors."""
-    feature = np.empty_like(horizontal)
-    for index in range(feature.size):
-        # The two diagonal responses follow from cos(x ± y) = cos x cos y ∓ sin x sin y.
-        diagonal = abs(cosines[index] - sines[index]) + abs(cosines[index] + sines[index])
-        feature[index] = abs(horizontal[index]) + abs(vertical[index]) + diagonal
+def _filtered(values: Array, centre: int, stride: int, taps: Array, kind: int) -> Lanes:
+    """Apply one `kind` of the `taps` around eight neighbouring values, along the axis that has this `stride`."""
+    first_tap = kind * (_GABOR_RADIUS + 1)
+    response = load_one(taps, first_tap) * load(values, centre)
+    for offset in range(1, _GABOR_RADIUS + 1):
+        after, before = load(values, centre + offset * stride), load(values, centre - offset * stride)
+        # The sine is odd, and the other filters are even.
+        response += load_one(taps, first_tap + offset) * (after - before if kind == _SINE else after + before)
+    return response
+
+
+@kernel
+def _summed_responses(padded: Array, taps: Array) -> Array:
+    """Return the Gabor feature of an image that is padded by the filters' radius, and is whole vectors wide."""
+    width = padded.shape[1]
+    rows = padded.shape[0] - 2 * _GABOR_RADIUS
+    columns = width - 2 * _GABOR_RADIUS
+    feature = np.empty((rows, columns), np.float32)
+    # This holds one row of the image, filtered down the columns with each kind of taps.
+    lines = np.empty((len(taps), width), np.float32)
+    for row in range(rows):
+        for column in range(0, width, LANE_COUNT):
+            centre = (row + _GABOR_RADIUS) * width + column
+            # All four are found before any is stored, so that they share their loads.
+            smooth = _filtered(padded, centre, width, taps, _ENVELOPE)
+            wave = _filtered(padded, centre, width, taps, _AXIAL_WAVE)
+            cosine = _filtered(padded, centre, width, taps, _COSINE)
+            sine = _filtered(padded, centre, width, taps, _SINE)
+            store(lines, _ENVELOPE * width + column, smooth)
+            store(lines, _AXIAL_WAVE * width + column, wave)
+            store(lines, _COSINE * width + column, cosine)
+            store(lines, _SINE * width + column, sine)
+        for column in range(0, columns, LANE_COUNT):
+            centre = column + _GABOR_RADIUS
+            horizontal = _filtered(lines, _ENVELOPE * width + centre, 1, taps, _AXIAL_WAVE)
+            vertical = _filtered(lines, _AXIAL_WAVE * width + centre, 1, taps, _ENVELOPE)
+            cosines = _filtered(lines, _COSINE * width + centre, 1, taps, _COSINE)
+            sines = _filtered(lines, _SINE * width + centre, 1, taps, _SINE)
+            # The two diagonal responses follow from cos(x ± y) = cos x cos y ∓ sin x sin y.
+            diagonal = absolute(cosines - sines) + absolute(cosines + sines)
+            store(feature, row * columns + column, absolute(horizontal) + absolute(vertical) + diagonal)
     return feature
+
+
+def _mirrored(images: Array, radius: int) -> Array:
+    """Mirror images outwards by `radius`, and further to the right until their own width is whole vectors."""
+    right = radius + -images.shape[-1] % LANE_COUNT
+    padding = [(0, 0)] * (images.ndim - 2) + [(radius, radius), (radius, right)]
+    return np.ascontiguousarray(np.pad(images, padding, "symmetric"), np.float32)
 
 
 def gabor_feature(image: Array) -> Array:
     """Return the summed magnitudes of the even Gabor responses at 0°, 45°, 90° and 135°."""
-    responses = [gabor_filter(image).ravel() for gabor_filter in _gabor_filters(*image.shape)]
-    return _sum_magnitudes(*responses).reshape(image.shape)
+    return _summed_responses(_mirrored(image, _GABOR_RADIUS), _GABOR_TAPS)[:, : image.shape[1]]
 
 
 @kernel
@@ -128,11 +163,8 @@ def _exceeds_local_threshold(padded: Array) -> Array:
 
 def high_frequency(image: Array) -> Mask:
     """Return which pixels are high-frequency, by the paper's equations 5 to 8."""
-    columns = image.shape[1]
-    right_padding = _WINDOW_RADIUS + -columns % LANE_COUNT
-    padding = ((_WINDOW_RADIUS, _WINDOW_RADIUS), (_WINDOW_RADIUS, right_padding))
-    padded = np.ascontiguousarray(np.pad(gabor_feature(image), padding, "symmetric"))
-    return _exceeds_local_threshold(padded)[:, :columns] > 0
+    padded = _mirrored(gabor_feature(image), _WINDOW_RADIUS)
+    return _exceeds_local_threshold(padded)[:, : image.shape[1]] > 0
 
 
 @kernel
@@ -190,14 +222,31 @@ def metric(low: Array, high: Array) -> Array:
     return _ratios(low_sums, high_sums, np.float32(_FLAT_TOLERANCE)).reshape(np.shape(low))
 
 
-@lru_cache(maxsize=16)
-def _patch_sum_filter(rows: int, columns: int) -> Separable:
-    taps = np.ones(PATCH)
-    return Separable(convolution(taps, rows), convolution(taps, columns))
+@kernel
+def _patch_sums(padded: Array) -> Array:
+    """Return the sum over each whole patch, for a stack of images that are whole vectors wide."""
+    count, height, width = padded.shape
+    rows = height - PATCH + 1
+    columns = width - PATCH
+    sums = np.empty((count, rows, columns), np.float32)
+    line = np.empty(width, np.float32)
+    for image in range(count):
+        for row in range(rows):
+            for column in range(0, width, LANE_COUNT):
+                column_sums = repeated(0)
+                for down in range(PATCH):
+                    column_sums += load(padded, (image * height + row + down) * width + column)
+                store(line, column, column_sums)
+            for column in range(0, columns, LANE_COUNT):
+                patch_sums = repeated(0)
+                for across in range(PATCH):
+                    patch_sums += load(line, column + across)
+                store(sums, (image * rows + row) * columns + column, patch_sums)
+    return sums
 
 
 def patch_metric(image: Array) -> Array:
     """Return the metric of the `PATCH` × `PATCH` pixels around each pixel."""
-    sum_patches = _patch_sum_filter(*image.shape)
-    low_frequency_sums, high_frequency_sums = sum_patches(class_differences(image))
-    return metric(low_frequency_sums, high_frequency_sums)
+    rows, columns = image.shape
+    low_frequency_sums, high_frequency_sums = _patch_sums(_mirrored(class_differences(image), PATCH // 2))
+    return metric(low_frequency_sums, high_frequency_sums)[:rows, :columns]

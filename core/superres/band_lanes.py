@@ -13,14 +13,14 @@ from ..lanes import LANE_COUNT, load, store
 from ..window import Window
 
 
-def in_lanes(images: Array) -> Array:
-    """Return up to eight bands × rows × columns in lanes, with zeros in the spare ones."""
-    band_count, rows, columns = images.shape
-    if band_count < LANE_COUNT:
-        images = np.pad(images, ((0, LANE_COUNT - band_count), (0, 0), (0, 0)))
-    pixels = np.empty((rows * columns, LANE_COUNT), np.float32)
-    copy_transposed(np.ascontiguousarray(images, np.float32).reshape(LANE_COUNT, -1), pixels)
-    return pixels.reshape(rows, columns, LANE_COUNT)
+def empty_image(shape: tuple[int, int]) -> Array:
+    """Return an image in lanes with these rows and columns, whose values are not set."""
+    return np.empty((*shape, LANE_COUNT), np.float32)
+
+
+def copy_into_lanes(bands: Array, image: Array) -> None:
+    """Copy eight contiguous Float32 `bands`, as bands × rows × columns, into the lanes of `image`."""
+    copy_transposed(bands.reshape(LANE_COUNT, -1), image.reshape(-1, LANE_COUNT))
 
 
 @kernel

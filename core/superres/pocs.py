@@ -242,9 +242,12 @@ def _project_line(line: Array, values: Array, bounds: Array, across: _ColumnWeig
     for pixel in range(first, end):
         start = starts[pixel] * LANE_COUNT
         first_weight = pixel * weights.shape[1]
-        residual = load(values, pixel * LANE_COUNT)
+        # Each pixel waits for the one before it. Two sums that take the taps in turn shorten that wait.
+        one_sum, other_sum = load(values, pixel * LANE_COUNT), repeated(0)
         for tap in range(tap_counts[pixel]):
-            residual -= load_one(weights, first_weight + tap) * load(line, start + tap * LANE_COUNT)
+            seen = load_one(weights, first_weight + tap) * load(line, start + tap * LANE_COUNT)
+            one_sum, other_sum = other_sum, one_sum - seen
+        residual = one_sum + other_sum
         bound = load(bounds, pixel * LANE_COUNT)
         # Both terms are zero for a residual that is within its bound, or NaN.
         excess = maximum(residual - bound, 0) + minimum(residual + bound, 0)

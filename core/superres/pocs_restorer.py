@@ -17,7 +17,7 @@ from ..tiling.plan import Footprint
 from ..tiling.progress import checkpoint
 from ..tiling.tile import Tile
 from . import pocs
-from .band_lanes import as_bands, enlarge_linearly, in_lanes
+from .band_lanes import as_bands, copy_into_lanes, empty_image, enlarge_linearly
 from .frame_sequence import FrameSequence
 
 # A bound may depend on the blur metric of a pixel's patch, which reaches this many coarse pixels.
@@ -50,6 +50,25 @@ class FixedBound:
 
 
 @dataclass(frozen=True, eq=False)
+class _FrameOverTile:
+    """One frame's part of a tile, with arrays that each batch of bands overwrites, since fresh memory is slow.
+
+    Attributes
+    ----------
+    tile
+        The frame's pixels.
+    images
+        Room for eight bands of them, on their way into lanes.
+    observation
+        The constraints of the present batch.
+    """
+
+    tile: Tile
+    images: Array
+    observation: pocs.Observation
+
+
+@dataclass(frozen=True, eq=False)
 class PocsRestorer:
     """Enlarges each band linearly, and then projects it onto the constraints of every frame."""
 
@@ -69,42 +88,47 @@ class PocsRestorer:
     def restore(self, tile: Tile) -> BandsOnDemand:
         """Return the enlarged target of `tile`, as bands × rows × columns."""
         scaling = self.frames.readers[0].scaling
-        frame_tiles = [reader.read(tile) for reader in self.frames.readers]
+        frames = self._frames_over(tile)
+        observations = [frames[index].observation for index in self.frames.order if index in frames]
         fine_window = tile.window.scaled(self.scale)
         target = tile.target.relative_to(fine_window)
-        # All groups of bands use one image in turn, since fresh memory is slow to write to.
-        fine = np.empty((*fine_window.shape, LANE_COUNT), np.float32)
+        fine = empty_image(fine_window.shape)
 
-        def enlarged_group(bands: slice) -> Array:
+        def enlarged_batch(bands: slice) -> Array:
             checkpoint()
-            observations = self._observations(frame_tiles, range(len(tile.values))[bands])
+            for index, frame in frames.items():
+                self._observe(index, frame, range(len(tile.values))[bands])
             # The first frame is the scene itself.
-            enlarge_linearly(observations[0].values, fine)
+            enlarge_linearly(frames[0].observation.values, fine)
             pocs.reconstruct(fine, observations, self.iterations)
             return as_bands(fine, target, scaling.low[bands], scaling.span[bands])
 
-        return BandsOnDemand(enlarged_group, len(tile.values))
+        return BandsOnDemand(enlarged_batch, len(tile.values))
 
-    def _observations(self, frame_tiles: list[tuple[Tile, Array]], bands: range) -> list[pocs.Observation]:
-        """Return some bands' constraints in the order of projection, without the frames that miss the tile."""
-        by_frame = {}
-        for frame_index, (frame_tile, frame_to_tile) in enumerate(frame_tiles):
-            if frame_tile.window.area:
-                by_frame[frame_index] = self._observation(frame_index, frame_tile, frame_to_tile, bands)
-        return [by_frame[frame_index] for frame_index in self.frames.order if frame_index in by_frame]
-
-    def _observation(self, frame_index: int, frame_tile: Tile, frame_to_tile: Array, bands: range) -> pocs.Observation:
-        """Return the constraints that some bands of one frame put on the fine image."""
-        reader = self.frames.readers[frame_index]
-        images = np.empty((len(bands), *frame_tile.window.shape), np.float32)
-        bounds = np.empty_like(images)
-        for position, band in enumerate(bands):
-            images[position] = reader.grey_image(frame_tile, band)
-            bounds[position] = self.bound(images[position], frame_index, band)
-        if reader.repeat_pass:
-            # A repeat pass's holes constrain nothing. The scene's stay filled, so that no rim forms around them.
-            images[~frame_tile.valid[bands]] = np.nan
+    def _frames_over(self, tile: Tile) -> dict[int, _FrameOverTile]:
+        """Read the frames that do not miss `tile`, and return them by their index."""
         first_pixel_centre = (self.scale - 1) / 2
-        frame_to_fine = frame_to_tile * self.scale + [0, 0, first_pixel_centre]
-        psf_table = pocs.tabulate_psf(self.optics, self.scale * reader.pixel_size, reader.extra_blur)
-        return pocs.Observation(in_lanes(images), in_lanes(bounds), frame_to_fine, psf_table)
+        frames = {}
+        for index, reader in enumerate(self.frames.readers):
+            frame_tile, frame_to_tile = reader.read(tile)
+            if frame_tile.window.area:
+                shape = frame_tile.window.shape
+                frame_to_fine = frame_to_tile * self.scale + [0, 0, first_pixel_centre]
+                psf_table = pocs.tabulate_psf(self.optics, self.scale * reader.pixel_size, reader.extra_blur)
+                observation = pocs.Observation(empty_image(shape), empty_image(shape), frame_to_fine, psf_table)
+                frames[index] = _FrameOverTile(frame_tile, np.zeros((LANE_COUNT, *shape), np.float32), observation)
+        return frames
+
+    def _observe(self, frame_index: int, frame: _FrameOverTile, bands: range) -> None:
+        """Fill a frame's observation with the values and the bounds of up to eight `bands`."""
+        reader = self.frames.readers[frame_index]
+        images = frame.images[: len(bands)]
+        for image, band in zip(images, bands):
+            image[...] = reader.grey_image(frame.tile, band)
+        copy_into_lanes(frame.images, frame.observation.values)
+        for lane, (image, band) in enumerate(zip(images, bands)):
+            image[...] = self.bound(image, frame_index, band)
+            if reader.repeat_pass:
+                # A repeat pass's holes constrain nothing. The scene's stay filled, so that no rim forms around them.
+                frame.observation.values[~frame.tile.valid[band], lane] = np.nan
+        copy_into_lanes(frame.images, frame.observation.bounds)

@@ -4,7 +4,7 @@ from scipy import ndimage
 
 from hyperrestore.core.sensor.model import Axis, Optics
 from hyperrestore.core.superres import pocs
-from hyperrestore.core.superres.band_lanes import as_bands, enlarge_linearly, in_lanes
+from hyperrestore.core.superres.band_lanes import as_bands, copy_into_lanes, empty_image, enlarge_linearly
 from hyperrestore.core.window import Window
 
 
@@ -32,7 +32,8 @@ def test_bands_are_enlarged_in_lanes_as_scipy_enlarges_them(shape, scale):
     rng = np.random.default_rng(0)
     bands, lows, spans = rng.random(shape, np.float32), rng.random(shape[0]), rng.random(shape[0])
     expected = ndimage.zoom(bands, (1, scale, scale), order=1, mode="nearest", grid_mode=True)
-    fine = np.empty((*expected.shape[1:], 8), np.float32)
-    enlarge_linearly(in_lanes(bands), fine)
+    coarse, fine = empty_image(shape[1:]), empty_image(expected.shape[1:])
+    copy_into_lanes(np.resize(bands, (8, *shape[1:])), coarse)
+    enlarge_linearly(coarse, fine)
     result = as_bands(fine, Window(1, 2, fine.shape[0] - 1, fine.shape[1] - 3), lows, spans)
     np.testing.assert_allclose(result, expected[:, 1:, 2:-1] * spans[:, None, None] + lows[:, None, None], atol=1e-6)

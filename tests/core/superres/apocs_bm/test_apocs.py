@@ -76,11 +76,12 @@ def test_a_made_frame_is_the_input_under_a_5_by_5_gaussian(shape):
     np.testing.assert_allclose(reader.grey_image(Tile(values, values >= 0, window, window), 0), expected, atol=1e-6)
 
 
-def test_the_gabor_feature_matches_scikit_image():
-    image = np.random.default_rng(0).normal(0, 30, (40, 50)).astype(np.float32)
+@pytest.mark.parametrize("shape", [(40, 50), (16, 16), (13, 17)])
+def test_the_gabor_feature_matches_scikit_image(shape):
+    image = np.random.default_rng(0).normal(0, 30, shape).astype(np.float32)
     options = {"sigma_x": blur_metric.ENVELOPE, "sigma_y": blur_metric.ENVELOPE, "n_stds": 5}
     expected = sum(np.abs(gabor(image, blur_metric.FREQUENCY, turn * np.pi / 4, **options)[0]) for turn in range(4))
-    np.testing.assert_allclose(blur_metric.gabor_feature(image)[8:-8, 8:-8], expected[8:-8, 8:-8], atol=0.1)
+    np.testing.assert_allclose(blur_metric.gabor_feature(image), expected, atol=0.1)
 
 
 def test_high_frequency_pixels_exceed_the_local_mean_plus_deviation():
@@ -88,6 +89,13 @@ def test_high_frequency_pixels_exceed_the_local_mean_plus_deviation():
     feature = blur_metric.gabor_feature(image)
     threshold = ndimage.generic_filter(feature, lambda near: near.mean() + np.abs(near - near.mean()).mean(), 5)
     assert np.mean(blur_metric.high_frequency(image) != (feature > threshold)) < 0.005
+
+
+@pytest.mark.parametrize("shape", [(24, 32), (21, 13)])
+def test_a_patchs_metric_is_the_ratio_of_its_mirrored_sums(shape):
+    image = np.random.default_rng(0).uniform(0, 255, shape).astype(np.float32)
+    low, high = ndimage.uniform_filter(blur_metric.class_differences(image), (1, 8, 8))
+    np.testing.assert_allclose(blur_metric.patch_metric(image), low / high, rtol=1e-4)
 
 
 def test_the_metric_falls_and_the_effect_rises_with_blur():
