@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array, Mask, Scalar
+from ...arrays import Array, Scalar
 from ...compiled import kernel
 from ...sensor import blur_metric
 from ...tiling.progress import checkpoint
 from ...tiling.scene import Scene
 from ...tiling.tile import Tile
-from ...window import Window
 from ..frame_sequence import FrameReader, FrameSequence
 
 # A patch with next to no high-frequency pixel has an arbitrarily large metric, so the ratio is capped.
@@ -24,10 +23,6 @@ _MIN_FRAME_METRIC = 1e-6
 
 # A frame's metric is measured on at most this many sample tiles. More represent the scene better, and are slower.
 _MAX_SAMPLE_TILES = 4
-
-# A narrow scene is sampled as one long tile, and a filter's matrix grows with the square of an image's side. So an
-# image is measured in pieces of at most this side.
-_MAX_PIECE_SIDE = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,17 +86,7 @@ class _FrameMetricJob:
                 continue
             for band in range(self.band_count):
                 checkpoint()
-                difference_sums[band] += _difference_sums(reader.grey_image(frame_tile, band), frame_tile.valid[band])
+                differences = blur_metric.class_differences(reader.grey_image(frame_tile, band))
+                difference_sums[band] += differences.sum(axis=(1, 2), where=frame_tile.valid[band])
         low_frequency_sums, high_frequency_sums = difference_sums.T
         return blur_metric.metric(low_frequency_sums, high_frequency_sums)
-
-
-def _difference_sums(image: Array, valid: Mask) -> Array:
-    """Return the two sums of `blur_metric.class_differences` over an image's valid pixels."""
-    extent = Window(0, 0, *image.shape)
-    sums = np.zeros(2)
-    for piece in extent.evenly_split(_MAX_PIECE_SIDE):
-        window = piece.grown(blur_metric.MARGIN) & extent
-        differences = blur_metric.class_differences(window.cut(image))
-        sums += piece.relative_to(window).cut(differences).sum(axis=(1, 2), where=piece.cut(valid))
-    return sums
