@@ -63,7 +63,7 @@ def shrink_values(values: Array, strength: float) -> None:
     """Apply `log_shrink`, in place, to the magnitude of each value of a vector, and keep its sign."""
     if strength > 1:
         for index in range(values.size):
-            values[index] *= shrinkage_gain(np.float64(abs(values[index])), strength)
+            values[index] *= shrinkage_gain(float(abs(values[index])), strength)
         return
 
     # Up to a strength of 1 the cost is convex, so `log_shrink`'s local minimum is the global one. This is the same
