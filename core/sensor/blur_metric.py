@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array, Mask, Scalar
 from ..compiled import kernel
 from ..lanes import LANE_COUNT, Lanes, absolute, load, load_one, repeated, store, where_less
+from ..loops import set_scaled
 from ..statistics import Scaling
 
 # This is the Gabor wave's frequency, in cycles a pixel. Higher responds to finer detail, and to more noise.
@@ -118,16 +119,44 @@ def _summed_responses(padded: Array, taps: Array) -> Array:
     return feature
 
 
-def _mirrored(images: Array, radius: int) -> Array:
-    """Mirror images outwards by `radius`, and further to the right until their own width is whole vectors."""
-    right = radius + -images.shape[-1] % LANE_COUNT
-    padding = [(0, 0)] * (images.ndim - 2) + [(radius, radius), (radius, right)]
-    return np.ascontiguousarray(np.pad(images, padding, "symmetric"), np.float32)
+@kernel
+def _mirrored_index(index: int, length: int) -> int:
+    """Return the index that lies at `index` of an axis which is mirrored over and over at both ends."""
+    in_period = index % (2 * length)
+    return min(in_period, 2 * length - 1 - in_period)
+
+
+@kernel
+def _mirror_into(images: Array, columns: int, radius: int, padded: Array) -> None:
+    """Fill `padded` with the first `columns` of stacked `images`, which start `radius` pixels in, and mirror them."""
+    count, rows, _ = images.shape
+    border = [column for column in range(padded.shape[2]) if not radius <= column < radius + columns]
+    sources = [_mirrored_index(column - radius, columns) for column in border]
+    for image in range(count):
+        for row in range(padded.shape[1]):
+            values, target = images[image, _mirrored_index(row - radius, rows)], padded[image, row]
+            set_scaled(target[radius : radius + columns], 1, values)
+            for index in range(len(border)):
+                target[border[index]] = values[sources[index]]
+
+
+def _mirrored(images: Array, columns: int, radius: int) -> Array:
+    """Mirror the first `columns` of images outwards by `radius`, and on until their own width is whole vectors."""
+    rows, width = images.shape[-2:]
+    stack = np.require(images, np.float32, ["C", "W"]).reshape(-1, rows, width)
+    padded = np.empty((len(stack), rows + 2 * radius, columns + -columns % LANE_COUNT + 2 * radius), np.float32)
+    _mirror_into(stack, columns, radius, padded)
+    return padded.reshape(*images.shape[:-2], *padded.shape[1:])
+
+
+def _wide_feature(image: Array) -> Array:
+    """Return the `gabor_feature`, with further columns up to a whole vector."""
+    return _summed_responses(_mirrored(image, image.shape[1], _GABOR_RADIUS), _GABOR_TAPS)
 
 
 def gabor_feature(image: Array) -> Array:
     """Return the summed magnitudes of the even Gabor responses at 0°, 45°, 90° and 135°."""
-    return _summed_responses(_mirrored(image, _GABOR_RADIUS), _GABOR_TAPS)[:, : image.shape[1]]
+    return _wide_feature(image)[:, : image.shape[1]]
 
 
 @kernel
@@ -163,7 +192,7 @@ def _exceeds_local_threshold(padded: Array) -> Array:
 
 def high_frequency(image: Array) -> Mask:
     """Return which pixels are high-frequency, by the paper's equations 5 to 8."""
-    padded = _mirrored(gabor_feature(image), _WINDOW_RADIUS)
+    padded = _mirrored(_wide_feature(image), image.shape[1], _WINDOW_RADIUS)
     return _exceeds_local_threshold(padded)[:, : image.shape[1]] > 0
 
 
@@ -248,5 +277,6 @@ def _patch_sums(padded: Array) -> Array:
 def patch_metric(image: Array) -> Array:
     """Return the metric of the `PATCH` × `PATCH` pixels around each pixel."""
     rows, columns = image.shape
-    low_frequency_sums, high_frequency_sums = _patch_sums(_mirrored(class_differences(image), PATCH // 2))
+    differences = _mirrored(class_differences(image), columns, PATCH // 2)
+    low_frequency_sums, high_frequency_sums = _patch_sums(differences)
     return metric(low_frequency_sums, high_frequency_sums)[:rows, :columns]

@@ -16,6 +16,7 @@ from ..tiling.method import BandsOnDemand
 from ..tiling.plan import Footprint
 from ..tiling.progress import checkpoint
 from ..tiling.tile import Tile
+from ..window import Placement, Window
 from . import pocs
 from .band_lanes import as_bands, copy_into_lanes, empty_image, enlarge_linearly
 from .frame_sequence import FrameSequence
@@ -26,6 +27,9 @@ _BOUND_REACH = blur_metric.MARGIN + blur_metric.PATCH // 2
 # The projections are allowed this many coarse pixels of margin, times the root of the number of iterations.
 # Higher leaves fainter seams, and repeats more work between tiles.
 _PROJECTION_REACH = 2
+
+# The fine image's edge disturbs this many coarse pixels more, which trades off the same.
+_EDGE_REACH = 4
 
 # The memory budget allows this many copies of a tile for each repeat pass, for its values and its mask.
 _COPIES_PER_REPEAT_PASS = 1.5
@@ -81,16 +85,24 @@ class PocsRestorer:
     @property
     def footprint(self) -> Footprint:
         """The margin and the memory that a tile needs."""
-        margin = _BOUND_REACH + _PROJECTION_REACH * math.ceil(math.sqrt(self.iterations))
         input_copies = 1 + _COPIES_PER_REPEAT_PASS * self.frames.repeat_pass_count
-        return Footprint(margin, input_copies, output_copies=0)
+        return Footprint(_BOUND_REACH + self._reach, input_copies, output_copies=0)
+
+    @property
+    def _reach(self) -> int:
+        """The coarse pixels over which the projections carry a change."""
+        return _PROJECTION_REACH * math.ceil(math.sqrt(self.iterations))
 
     def restore(self, tile: Tile) -> BandsOnDemand:
         """Return the enlarged target of `tile`, as bands × rows × columns."""
         scaling = self.frames.readers[0].scaling
-        frames = self._frames_over(tile)
+        # The outer part of the margin serves only the bounds, so the fine image leaves it out.
+        under_target = Placement.enlarged(tile.window, self.scale).under(tile.target)
+        projected = under_target.grown(self._reach + _EDGE_REACH) & tile.window
+        in_tile = projected.relative_to(tile.window)
+        frames = self._frames_over(tile, in_tile)
         observations = [frames[index].observation for index in self.frames.order if index in frames]
-        fine_window = tile.window.scaled(self.scale)
+        fine_window = projected.scaled(self.scale)
         target = tile.target.relative_to(fine_window)
         fine = empty_image(fine_window.shape)
 
@@ -99,21 +111,25 @@ class PocsRestorer:
             for index, frame in frames.items():
                 self._observe(index, frame, range(len(tile.values))[bands])
             # The first frame is the scene itself.
-            enlarge_linearly(frames[0].observation.values, fine)
+            enlarge_linearly(np.ascontiguousarray(frames[0].observation.values[in_tile.slices]), fine)
             pocs.reconstruct(fine, observations, self.iterations)
             return as_bands(fine, target, scaling.low[bands], scaling.span[bands])
 
         return BandsOnDemand(enlarged_batch, len(tile.values))
 
-    def _frames_over(self, tile: Tile) -> dict[int, _FrameOverTile]:
-        """Read the frames that do not miss `tile`, and return them by their index."""
+    def _frames_over(self, tile: Tile, projected: Window) -> dict[int, _FrameOverTile]:
+        """Read the frames that do not miss `tile`, and return them by their index.
+
+        The fine image covers the window `projected` of the tile's pixels.
+        """
         first_pixel_centre = (self.scale - 1) / 2
         frames = {}
         for index, reader in enumerate(self.frames.readers):
             frame_tile, frame_to_tile = reader.read(tile)
             if frame_tile.window.area:
                 shape = frame_tile.window.shape
-                frame_to_fine = frame_to_tile * self.scale + [0, 0, first_pixel_centre]
+                frame_to_projected = frame_to_tile - [[0, 0, projected.row], [0, 0, projected.column]]
+                frame_to_fine = frame_to_projected * self.scale + [0, 0, first_pixel_centre]
                 psf_table = pocs.tabulate_psf(self.optics, self.scale * reader.pixel_size, reader.extra_blur)
                 observation = pocs.Observation(empty_image(shape), empty_image(shape), frame_to_fine, psf_table)
                 frames[index] = _FrameOverTile(frame_tile, np.zeros((LANE_COUNT, *shape), np.float32), observation)
