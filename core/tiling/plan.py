@@ -160,7 +160,7 @@ def plan_tiles(
         if not shapes:
             continue
         best_shape = min(shapes, key=lambda shape: costs.duration(shape, workers))
-        block_side = _block_side_with_least_padding(extent) if is_small else side_multiple
+        block_side = _small_output_block_side(extent, best_shape) if is_small else side_multiple
         tiles_in_budget = int(budget_bytes / (footprint.result_bytes * bands * math.prod(best_shape)))
         return Plan(extent.split(*best_shape), workers, block_side, max(_MIN_WAITING_TILES, tiles_in_budget))
     return Plan(extent.split(_MIN_BLOCK_SIDE, _MIN_BLOCK_SIDE), workers=1, block_side=_MIN_BLOCK_SIDE)
@@ -195,10 +195,15 @@ def _candidate_sides(length: int, side_multiple: int, max_side: int) -> list[int
     return sorted(side_by_tile_count.values())
 
 
-def _block_side_with_least_padding(extent: Window) -> int:
-    """Choose the block side for a small raster, whose padding takes as long to compress as any pixel."""
+def _small_output_block_side(extent: Window, tile_shape: tuple[int, int]) -> int:
+    """Choose the block side that pads a small raster least, since padding takes as long to compress as any pixel.
+
+    Blocks that no edge of a tile cuts come first, because each tile's own thread can compress them.
+    """
 
     def padded_area(side: int) -> int:
         return math.ceil(extent.rows / side) * math.ceil(extent.columns / side) * side**2
 
-    return min(_SMALL_OUTPUT_BLOCK_SIDES, key=padded_area)
+    inner_edges = [tile_side for tile_side, length in zip(tile_shape, extent.shape) if tile_side < length]
+    uncut_sides = [side for side in _SMALL_OUTPUT_BLOCK_SIDES if all(edge % side == 0 for edge in inner_edges)]
+    return min(uncut_sides or _SMALL_OUTPUT_BLOCK_SIDES, key=padded_area)
