@@ -24,6 +24,7 @@ from .profile import Band, Profile
 from .raster import Packing, Raster, complex_refusal
 from .sidecars import Sidecars
 from .tiff_header import TiffHeader, tiff_header
+from .tiff_strips import uncompressed_strips
 
 _WEB_DRIVERS = ("WMS", "WMTS", "WCS", "OGCAPI")
 _OWN_MASK = (0, gdal.GMF_PER_DATASET, gdal.GMF_PER_DATASET | gdal.GMF_NODATA)
@@ -179,10 +180,11 @@ def open_dataset(source: str, name: str, open_options: Sequence[str] = ()) -> Ra
     others.pop("AREA_OR_POINT", None)
     grid = with_image_keys(Grid.of(dataset), spectral.plain_keys(metadata(dataset, "ENVI"), header.values))
     shares_mask = all(flag & gdal.GMF_PER_DATASET for flag in flags)
+    raw_storage = None if masked or open_options else uncompressed_strips(dataset, source, dtype)
     raster = Raster(
         name,
         Profile(grid, bands, dtype, bool(masked), others, masks_differ=bool(masked) and not shares_mask),
-        DatasetStorage(source, dtype, masked, shares_mask, tuple(open_options), siblings),
+        raw_storage or DatasetStorage(source, dtype, masked, shares_mask, tuple(open_options), siblings),
         files=tuple(dict.fromkeys([*_files(dataset), *header.files])),
         warnings=tuple(f"{name}: {warning}." for warning in (*warnings, *sidecars.warnings)),
         in_strips=in_strips,

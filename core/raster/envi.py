@@ -9,68 +9,27 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from osgeo import gdal
 
-from ..arrays import Array, Mask
 from ..errors import InputError
 from ..limits import require_within_limits
-from ..window import Window
 from . import envi_header, spectral
 from .alpha import with_images_as_data
 from .envi_grid import grid_of, with_aux_grid, with_image_keys
 from .envi_metadata import Header
-from .gdal_calls import opened, read_bytes, read_small_file, size_of
+from .gdal_calls import read_small_file, size_of
 from .mask_file import MaskedStorage
 from .profile import Band, Profile
 from .raster import Packing, Raster, complex_refusal
+from .raw import RawStorage, Stretch
 from .sidecars import Sidecars
 
 EXTENSIONS = (".bsq", ".img", ".dat", ".bil", ".bip", ".raw", ".bin", ".envi")
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 _COMPLEX_TYPES = (6, 9)
-_CHUNK = 2**23  # bytes a read
-
-
-@dataclass(frozen=True)
-class RawStorage:
-    """Uncompressed values one after another. `shape` is bands × rows × columns, whatever the interleave."""
-
-    path: str
-    shape: tuple[int, int, int]
-    dtype: np.dtype[Any]
-    interleave: str = "bsq"
-    start: int = 0
-
-    def read(self, window: Window, bands: Sequence[int]) -> tuple[Array, Mask | None]:
-        """Read the stored values, bands first. A raw file has no mask."""
-        count, rows, columns = self.shape
-        stored = np.empty((len(bands), *window.shape), self.dtype.newbyteorder("="))
-        wanted = window.slices[1]
-        with opened(self.path) as handle:
-            if self.interleave == "bsq":
-                for image, band in zip(stored, bands):
-                    image[...] = self._lines(handle, band * rows + window.row, window.rows, columns)[:, wanted]
-                return stored, None
-            for part in window.split(max(1, _CHUNK // (count * columns * self.dtype.itemsize)), window.columns):
-                lines = self._lines(handle, part.row, part.rows, count * columns)
-                if self.interleave == "bil":
-                    cube = lines.reshape(-1, count, columns).transpose(1, 0, 2)
-                else:
-                    cube = lines.reshape(-1, columns, count).transpose(2, 0, 1)
-                part.relative_to(window).cut(stored)[...] = cube[:, :, wanted][list(bands)]
-        return stored, None
-
-    def _lines(self, handle: Any, first: int, count: int, length: int) -> Array:
-        size = length * self.dtype.itemsize
-        raw = read_bytes(handle, self.start + first * size, count * size)
-        if len(raw) < count * size:
-            raise RuntimeError("the file ends early")
-        return np.frombuffer(raw, self.dtype).reshape(count, length)
 
 
 def _first_file(*candidates: str) -> str | None:
@@ -124,7 +83,7 @@ def _storage(path: str, header: Header) -> RawStorage:
     needed, held = start + count * rows * columns * dtype.itemsize, size_of(source) or 0
     if held < needed:
         raise InputError(f"{name} is truncated: its header describes {needed:,} bytes, and it holds {held:,}.")
-    return RawStorage(source, (count, rows, columns), dtype, interleave, start)
+    return RawStorage(source, (count, rows, columns), dtype, interleave, (Stretch(0, start),))
 
 
 def _packing(path: str, storage: RawStorage) -> Packing:

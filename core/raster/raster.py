@@ -35,7 +35,7 @@ class Packing(Enum):
 
     Attributes
     ----------
-    OPEN
+    RANDOM_ACCESS
         Any window is cheap, so the order does not matter.
     BY_ROWS
         Strips of the full width, in all bands at once.

@@ -8,11 +8,10 @@ from __future__ import annotations
 
 import math
 import os
-import struct
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -20,17 +19,16 @@ from ..arrays import Array
 from ..window import Window
 from .deflate import deflate
 from .encoding import Block
+from .tiff_tags import find_tag_arrays
 
 # These are TIFF's codes for what is done to the values before they are compressed.
 _NO_PREDICTOR = 1
 _DIFFERENCING_PREDICTOR = 2
 _FLOATING_POINT_PREDICTOR = 3
 
-# These are the tags of the blocks' places and lengths, and the integer types that they may have.
+# These are the tags of the blocks' places and lengths.
 _TILE_OFFSETS = 324
 _TILE_BYTE_COUNTS = 325
-_INTEGER_TYPES = {3: np.uint16, 4: np.uint32, 16: np.uint64}
-_BIGTIFF_VERSION = 43
 
 
 def predictor_for(dtype: np.dtype[Any]) -> int:
@@ -88,44 +86,6 @@ class Compressor:
         return Block(np.empty(0), compressed=[compress_image(image, self.side) for image in block.values])
 
 
-@dataclass(frozen=True)
-class _TagArray:
-    """Where the file holds a tag's values, and their type."""
-
-    position: int
-    dtype: np.dtype[Any]
-
-    def write(self, file: BinaryIO, first_index: int, values: Array) -> None:
-        """Overwrite some consecutive values."""
-        if values.max() > np.iinfo(self.dtype).max:
-            raise OSError("The file has grown too large for its kind of TIFF")
-        file.seek(self.position + first_index * self.dtype.itemsize)
-        file.write(values.astype(self.dtype).tobytes())
-
-
-def _find_tag_arrays(file: BinaryIO) -> dict[int, _TagArray]:
-    """Return the tags of the first image that hold integers, in a TIFF or BigTIFF of this computer's byte order."""
-
-    def read(layout: str) -> tuple[Any, ...]:
-        return struct.unpack(f"={layout}", file.read(struct.calcsize(f"={layout}")))
-
-    _, version = read("2sH")
-    is_big = version == _BIGTIFF_VERSION
-    (directory,) = read("4xQ" if is_big else "I")
-    file.seek(directory)
-    (entry_count,) = read("Q" if is_big else "H")
-    field_bytes = 8 if is_big else 4
-    arrays = {}
-    for _ in range(entry_count):
-        tag, type_code, count, position = read("HHQQ" if is_big else "HHII")
-        if type_code in _INTEGER_TYPES:
-            dtype = np.dtype(_INTEGER_TYPES[type_code])
-            # Values that fit into the entry's last field stand there, in place of their position.
-            is_inline = count * dtype.itemsize <= field_bytes
-            arrays[tag] = _TagArray(file.tell() - field_bytes if is_inline else position, dtype)
-    return arrays
-
-
 class BlockFile:
     """A closed GeoTIFF of the given `extent` with no blocks yet, which is opened to take them."""
 
@@ -134,7 +94,7 @@ class BlockFile:
         self._side = side
         self._blocks_down, self._blocks_across = (math.ceil(length / side) for length in extent.shape)
         self._file = path.open("r+b")
-        arrays = _find_tag_arrays(self._file)
+        arrays = find_tag_arrays(self._file)
         self._offsets = arrays[_TILE_OFFSETS]
         self._byte_counts = arrays[_TILE_BYTE_COUNTS]
 

@@ -10,9 +10,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..errors import OutputError
-from ..raster.envi import RawStorage
 from ..raster.gdal_calls import checked
 from ..raster.raster import Packing, Raster
+from ..raster.raw import RawStorage
 from ..raster.staging import temporary_folder
 from ..window import Window
 from .run import Run
