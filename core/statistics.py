@@ -33,8 +33,6 @@ _MIN_SPAN = 1e-30
 
 # This many pixels are processed at once. Higher makes fewer calls, and larger temporary arrays.
 _PIXELS_PER_BATCH = 2048
-# A product is made in batches of this many values, which trades off the same.
-_VALUES_PER_BATCH = 2**16
 
 
 def subsample(spectra: Array, max_count: int) -> Array:
@@ -124,17 +122,6 @@ def mix(matrix: Array, values: Array) -> Array:
     spectra = values.reshape(len(values), -1)
     mixed = matrix.astype(np.float32) @ spectra
     return mixed.reshape(len(matrix), *values.shape[1:])
-
-
-def mix_last(values: Array, matrix: Array) -> Array:
-    """Multiply each spectrum by `matrix` (bands × outputs), in an array whose last axis is the bands."""
-    spectra = values.reshape(-1, len(matrix))
-    mixed = np.empty((len(spectra), matrix.shape[1]), np.result_type(values, matrix))
-    # BLAS clears its output before it adds to it, which costs little only while that is in the cache.
-    batch_size = max(_VALUES_PER_BATCH // max(matrix.shape[1], 1), 1)
-    for start in range(0, len(spectra), batch_size):
-        np.matmul(spectra[start : start + batch_size], matrix, out=mixed[start : start + batch_size])
-    return mixed.reshape(*values.shape[:-1], -1)
 
 
 def covariance_of(spectra: Array) -> Array:

@@ -23,7 +23,7 @@ METHODS = (*FAMILIES, "sharpening", "unmixing", "quality", "importing")
 LAYERS = (
     ("arrays", "defaults", "errors", "labels", "version"),
     ("cache", "compiled", "lanes", "limits", "loops", "npz", "operators", "statistics", "table", "window"),
-    ("convolution", "interleaving", "mixing", "weighted_sums", "winograd"),
+    ("convolution", "interleaving", "mixing", "spectra_products", "weighted_sums", "winograd"),
     ("raster",),
     ("tiling",),
     ("sensor", "noise"),

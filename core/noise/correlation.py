@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..statistics import covariance_of, mix_last, principal_axes
+from ..spectra_products import mix_last
+from ..statistics import covariance_of, principal_axes
 from .band_correlation import measure_band_correlation
 from .pixel_correlation import PIXEL_REACH, correlation_of_noise
 from .region import Region, sample_spectra

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, Mask
-from ..statistics import mix_last
+from ..spectra_products import mix_last
 from .limits import FEW_BANDS
 from .region import Region
 

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..spectra_products import mix_last
 from ..statistics import principal_axes
 from .outliers import replace_outliers
 
@@ -115,7 +116,8 @@ class SpectralModel:
         """
         if self.scales is None:
             # Going through the few components is cheaper than the product with `precision`, and gives the same.
-            signal = spectra @ (self.axes * self.signal_shares.astype(np.float32)) @ self.axes.T
+            components = mix_last(spectra, self.axes * self.signal_shares.astype(np.float32))
+            signal = mix_last(components, self.axes.T)
             weighted_residuals = np.subtract(spectra, signal, out=signal)
         else:
             weighted_residuals = spectra @ self.precision

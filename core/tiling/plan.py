@@ -19,7 +19,7 @@ _MAX_TILE_SIDE = 512
 # GDAL's cache can hold an output of up to this size whole, so its tiles need not end where the file's blocks do.
 _SMALL_OUTPUT_BYTES = 2**26
 # The cost of reading a pixel beside the tile, as a share of restoring one. Higher widens the tiles of a striped file.
-_STRIP_READING_COST = 0.05
+_STRIP_READING_COST = 0.01
 # The cost of starting a tile, in pixels restored. Higher favours fewer, larger tiles.
 _TILE_STARTING_COST = 600
 

@@ -12,6 +12,7 @@ from hyperrestore.core.mixing import Mixer
 from hyperrestore.core.priors.patch_clusters import nearest_centres_around_pixels
 from hyperrestore.core.priors.patch_products import SPARE_VALUES, PackedMatrix, Places, add_products
 from hyperrestore.core.sensor.separable import Separable, gaussian_blur
+from hyperrestore.core.spectra_products import mix_last
 from hyperrestore.core.winograd import Convolution3x3
 
 quick = settings(derandomize=True, deadline=None, max_examples=40)
@@ -34,6 +35,13 @@ def correlated(feature_map, filters, mode):
 def test_transposing(rows, columns):
     matrix = normal(rows, columns)
     np.testing.assert_array_equal(transposed(matrix), matrix.T)
+
+
+@quick
+@given(COUNTS, COUNTS, SIDES, SIDES)
+def test_mixing_spectra_is_a_matrix_product(rows, columns, bands, outputs):
+    cube, matrix = normal(rows, columns, bands), normal(bands, outputs)
+    np.testing.assert_allclose(mix_last(cube, matrix), cube.astype(float) @ matrix, atol=1e-4)
 
 
 @quick

@@ -17,7 +17,7 @@ from ...noise.model import NoiseModel
 from ...noise.region import Region
 from ...priors.patch_noise import PatchNoise
 from ...priors.spatial_filter import SpatialFilter, TrainingSamples
-from ...statistics import mix_last
+from ...spectra_products import mix_last
 from ...tiling.band_groups import learn_in_band_groups
 from ...tiling.method import Layout, Method, Restorer
 from ...tiling.run import Run

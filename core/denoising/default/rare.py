@@ -18,7 +18,7 @@ from scipy import ndimage, special
 from ...arrays import Array, Mask, Scalar
 from ...compiled import kernel
 from ...loops import set_scaled
-from ...statistics import mix_last
+from ...spectra_products import mix_last
 
 # These weight the bands of the spectral sum, like a narrow absorption feature. `_spectral_sum` spells them out.
 _SPECTRAL_WEIGHTS = np.array([1, 2, 3, 2, 1], np.float32)

@@ -12,7 +12,8 @@ from ...noise.local_level import LocalLevel
 from ...noise.model import NoiseModel
 from ...noise.whitening import unwhiten
 from ...priors.spatial_filter import SpatialFilter
-from ...statistics import mix, mix_last
+from ...spectra_products import mix_last
+from ...statistics import mix
 from ...tiling.plan import Footprint
 from ...tiling.tile import Tile
 from .rare import RareSignal

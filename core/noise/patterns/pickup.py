@@ -10,7 +10,8 @@ import numpy as np
 from scipy import ndimage, signal
 
 from ...arrays import Array, Mask
-from ...statistics import covariance_of, mix_last, principal_axes, subsample
+from ...spectra_products import mix_last
+from ...statistics import covariance_of, principal_axes, subsample
 from ..region import Region
 from .wave_fit import fit_wave
 from .wave_frequencies import peak_frequencies, refine_frequency

@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...compiled import kernel
 from ...loops import add_scaled, dot
-from ...statistics import mix_last
+from ...spectra_products import mix_last
 from ...window import Window
 from ..region import Region
 from .store import ArrayStore, StoredArray

@@ -16,7 +16,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from ...statistics import covariance_of, mix_last, principal_axes
+from ...spectra_products import mix_last
+from ...statistics import covariance_of, principal_axes
 from ..region import Region, sample_spectra
 from .track import Track
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
-from ...statistics import mix_last
+from ...spectra_products import mix_last
 from .wave_frequencies import RING_RADII
 from .waves import Frequency, Wave, modulated, wave_factors
 

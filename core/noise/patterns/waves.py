@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from ...statistics import mix_last
+from ...spectra_products import mix_last
 from ...window import Window
 from ..region import Region
 

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...arrays import Array
-from ...statistics import mix_last, principal_axes
+from ...spectra_products import mix_last
+from ...statistics import principal_axes
 from ..region import Region
 
 # Stripes are followed in this many weak components. More find fainter patterns, and take longer.
