@@ -66,7 +66,7 @@ def gather_evidence(
 ) -> tuple[Array, list[Evidence]]:
     """Return the principal axes of the ground's steps across the tracks, and each region's evidence on those axes."""
     all_steps = [Steps(region, track) for region, track in zip(regions, tracks)]
-    axes = ground_axes(all_steps)
+    axes = ground_axes(all_steps, run)
 
     def evidence_of(index: int) -> Evidence:
         return Evidence.gather(all_steps[index], all_levels[index], axes)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array, Mask
+from ...spectra_products import mix_last
 from .step_weights import weigh_steps
 from .steps import Steps
 from .terms import OFFSET_TERM, TERM_COUNT, factors
@@ -66,7 +67,7 @@ class Evidence:
     def gather(cls, steps: Steps, levels: Array, axes: Array) -> Evidence:
         """Weigh and sum a region's steps, in the components `axes` of `ground_axes`."""
         weighed_count = min(_WEIGHED_COMPONENT_COUNT, len(axes))
-        components = steps.spectra @ axes[:, :weighed_count]
+        components = mix_last(steps.spectra, axes[:, :weighed_count])
         leading_steps = components[steps.second] - components[steps.first]
         weights, unit_variances, ground_shares = weigh_steps(steps, leading_steps, axes)
 

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array
+from ...arrays import Array, Scalar
+from ...compiled import kernel
 from ...statistics import principal_axes
+from ...tiling.run import Run
 from ..region import Region
 from .track import Track
 
@@ -46,11 +48,8 @@ class Steps:
         self.line_count = int(all_lines.max()) + 1 - track.lines_per_pixel
         self.lengths = np.bincount(self.lines, minlength=self.line_count)
         pair_count = len(self.lines)
-        self._by_line = self._summing_matrix(np.ones(pair_count, np.float32), np.arange(pair_count), pair_count)
-
-    def _summing_matrix(self, weights: Array, sources: Array, source_count: int) -> sparse.csr_matrix:
-        """Return lines × sources, which adds each pair's source times its weight to its line."""
-        return sparse.csr_matrix((weights, (self.lines, sources)), (self.line_count, source_count))
+        entries = (np.ones(pair_count, np.float32), (self.lines, np.arange(pair_count)))
+        self._by_line = sparse.csr_matrix(entries, (self.line_count, pair_count))
 
     def sum_by_line(self, values: Array) -> Array:
         """Sum an array with a row for each pair over each line."""
@@ -58,10 +57,9 @@ class Steps:
 
     def weighted_sums(self, weights: Array) -> Array:
         """Return each line's sum of steps times `weights`, as lines × bands, with no cube of steps in memory."""
-        pixel_count = len(self.spectra)
-        second_pixels = self._summing_matrix(weights, self.second, pixel_count)
-        first_pixels = self._summing_matrix(weights, self.first, pixel_count)
-        return (second_pixels - first_pixels) @ self.spectra
+        sums = np.zeros((self.line_count, self.spectra.shape[1]), np.float32)
+        _add_steps(self.spectra, self.first, self.second, weights.astype(np.float32), self.lines, sums)
+        return sums
 
     def sampled_ground(self, count: int) -> tuple[Array, Array]:
         """Return some pairs' numbers, and their steps less their line's mean step, which takes the stripes out."""
@@ -72,9 +70,22 @@ class Steps:
         return picked, steps - line_means[self.lines[picked]]
 
 
-def ground_axes(all_steps: Sequence[Steps]) -> Array:
+@kernel
+def _add_step(total: Array, weight: Scalar, first: Array, second: Array) -> None:
+    for band in range(total.size):
+        total[band] += weight * (second[band] - first[band])
+
+
+@kernel
+def _add_steps(spectra: Array, first: Array, second: Array, weights: Array, lines: Array, sums: Array) -> None:
+    """Add each pair's weighted step to its line's row in `sums`."""
+    for pair, line in enumerate(lines):
+        _add_step(sums[line], weights[pair], spectra[first[pair]], spectra[second[pair]])
+
+
+def ground_axes(all_steps: Sequence[Steps], run: Run) -> Array:
     """Return the principal axes of the ground's steps, as bands × components with the strongest first."""
-    samples = [steps.sampled_ground(_STEPS_FOR_AXES // len(all_steps)) for steps in all_steps]
+    samples = run.each(lambda steps: steps.sampled_ground(_STEPS_FOR_AXES // len(all_steps)), all_steps)
     ground = np.vstack([ground_steps for _, ground_steps in samples])
     _, axes = principal_axes(np.matmul(ground.T, ground, dtype=float))
     return axes.astype(np.float32)
