@@ -92,28 +92,29 @@ class BlockFile:
     def __init__(self, path: Path, extent: Window, side: int) -> None:
         self.compressor = Compressor(side)
         self._side = side
-        self._blocks_down, self._blocks_across = (math.ceil(length / side) for length in extent.shape)
         self._file = path.open("r+b")
-        arrays = find_tag_arrays(self._file)
-        self._offsets = arrays[_TILE_OFFSETS]
-        self._byte_counts = arrays[_TILE_BYTE_COUNTS]
+        tags = find_tag_arrays(self._file)
+        self._offsets_tag = tags[_TILE_OFFSETS]
+        self._byte_counts_tag = tags[_TILE_BYTE_COUNTS]
+        blocks_down, blocks_across = (math.ceil(length / side) for length in extent.shape)
+        self._offsets = np.zeros(self._offsets_tag.count, np.int64).reshape(-1, blocks_down, blocks_across)
+        self._byte_counts = np.zeros(self._offsets.shape, np.uint32)
 
     def write(self, window: Window, block: Block) -> None:
-        """Append a window's blocks, and enter their places and lengths in the file's directory."""
+        """Append a window's blocks, and note their places and lengths."""
         pieces_by_band = self.compressor(block).compressed or []
         end = self._file.seek(0, os.SEEK_END)
         for pieces in pieces_by_band:
             self._file.writelines(pieces)
         lengths = np.array([[len(piece) for piece in pieces] for pieces in pieces_by_band], np.int64)
         lengths = lengths.reshape(len(lengths), math.ceil(window.rows / self._side), -1)
-        offsets = end + lengths.cumsum().reshape(lengths.shape) - lengths
 
-        for band, row in np.ndindex(lengths.shape[:2]):
-            block_row = band * self._blocks_down + window.row // self._side + row
-            first_index = block_row * self._blocks_across + window.column // self._side
-            self._offsets.write(self._file, first_index, offsets[band, row])
-            self._byte_counts.write(self._file, first_index, lengths[band, row])
+        blocks = Window(window.row // self._side, window.column // self._side, *lengths.shape[1:])
+        blocks.cut(self._offsets)[...] = end + lengths.cumsum().reshape(lengths.shape) - lengths
+        blocks.cut(self._byte_counts)[...] = lengths
 
     def close(self) -> None:
-        """Close the file."""
-        self._file.close()
+        """Enter the blocks in the file's directory, and close the file."""
+        with self._file:
+            self._offsets_tag.write(self._file, self._offsets)
+            self._byte_counts_tag.write(self._file, self._byte_counts)

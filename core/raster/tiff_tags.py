@@ -29,11 +29,11 @@ class TagArray:
         file.seek(self.position)
         return np.fromfile(file, self.dtype, self.count).astype(np.int64)
 
-    def write(self, file: BinaryIO, first_index: int, values: Array) -> None:
-        """Overwrite some consecutive values."""
+    def write(self, file: BinaryIO, values: Array) -> None:
+        """Overwrite the values."""
         if values.max() > np.iinfo(self.dtype).max:
             raise OSError("The file has grown too large for its kind of TIFF")
-        file.seek(self.position + first_index * self.dtype.itemsize)
+        file.seek(self.position)
         file.write(values.astype(self.dtype).tobytes())
 
 
