@@ -29,6 +29,8 @@ _FLOATING_POINT_PREDICTOR = 3
 # These are the tags of the blocks' places and lengths.
 _TILE_OFFSETS = 324
 _TILE_BYTE_COUNTS = 325
+# Blocks are gathered into writes of this many bytes, since each write makes the tiles' threads hand over the GIL.
+_BUFFER_BYTES = 2**20
 
 
 def predictor_for(dtype: np.dtype[Any]) -> int:
@@ -92,7 +94,7 @@ class BlockFile:
     def __init__(self, path: Path, extent: Window, side: int) -> None:
         self.compressor = Compressor(side)
         self._side = side
-        self._file = path.open("r+b")
+        self._file = path.open("r+b", buffering=_BUFFER_BYTES)
         tags = find_tag_arrays(self._file)
         self._offsets_tag = tags[_TILE_OFFSETS]
         self._byte_counts_tag = tags[_TILE_BYTE_COUNTS]
