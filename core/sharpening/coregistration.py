@@ -69,7 +69,7 @@ def _refine(reader: PatchReader, start: Displacement, choice: Choice | None) -> 
         tie_points = measure_tie_points(patches, displacement, sigma, reader.scene.run) if patches else None
         if not tie_points:
             break
-        displacement = fit_displacement(tie_points, Lattice(region), choice or usual_choice)
+        displacement = fit_displacement(tie_points, Lattice(region), choice or usual_choice, reader.scene.run)
     return displacement, patches
 
 
@@ -82,7 +82,7 @@ def coregister(reader: PatchReader) -> Displacement | None:
         # The pair is too small to search, so its georeferencing stands.
         return unmoved
     rough_place = search(search_patches)
-    start = fit_displacement(rough_place.tie_points, Lattice(region), Choice.SIMPLEST)
+    start = fit_displacement(rough_place.tie_points, Lattice(region), Choice.SIMPLEST, reader.scene.run)
     if rough_place.is_distinct:
         return _refine(reader, start, choice=None)[0]
 

@@ -6,7 +6,7 @@ not seen, and a more flexible model is taken only if it does so clearly better.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -15,6 +15,7 @@ from scipy import linalg
 
 from ..arrays import Array
 from ..tiling.progress import checkpoint
+from ..tiling.run import Run
 from .displacement import Displacement, Lattice, LocalWarp, Model, homogeneous
 
 # Cross-validation leaves out each of this many parts of the tie points in turn. More judge a warp more fairly,
@@ -146,7 +147,9 @@ class _LeastSquares:
 def _solve(gram: Array, products: Array) -> Array:
     """Solve normal equations. Where tie points in one line leave them singular, return the smallest solution."""
     try:
-        return np.asarray(linalg.cho_solve(linalg.cho_factor(gram, check_finite=False), products, check_finite=False))
+        # Unlike SciPy's, NumPy's factorisation lets other threads run.
+        lower = np.linalg.cholesky(gram)
+        return np.asarray(linalg.cho_solve((lower.T, False), products, check_finite=False))
     except linalg.LinAlgError:
         return np.linalg.lstsq(gram, products, rcond=None)[0]
 
@@ -198,8 +201,8 @@ def _bending_energy(shape: tuple[int, int]) -> Array:
     return along_rows + 2 * twist + along_columns
 
 
-def _fit_warps(tie_points: TiePoints, lattice: Lattice) -> Iterator[_Fit]:
-    """Yield an affine map with a local warp for each stiffness, the stiffest first."""
+def _fit_warps(tie_points: TiePoints, lattice: Lattice, run: Run) -> list[_Fit]:
+    """Return an affine map with a local warp for each stiffness, the stiffest first."""
     generators = _affine_generators(Model.AFFINE, lattice)
     affine_count = len(generators)
     basis = lattice.basis(tie_points.points)
@@ -210,12 +213,15 @@ def _fit_warps(tie_points: TiePoints, lattice: Lattice) -> Iterator[_Fit]:
     evidence_per_node = np.diag(equations.gram)[affine_count:].mean()
     node_penalty = _bending_energy(lattice.shape) + _WARP_SIZE_PENALTY * np.eye(basis.shape[1])
     unit_penalty = linalg.block_diag(np.zeros((affine_count, affine_count)), node_penalty, node_penalty)
-    for stiffness in _STIFFNESSES:
+
+    def fit_with(stiffness: float) -> _Fit:
         penalty = stiffness * evidence_per_node * unit_penalty
         affine_parameters, coefficients = np.split(equations.solve(penalty), [affine_count])
         local_warp = LocalWarp(lattice, coefficients.reshape(2, *lattice.shape))
         displacement = Displacement(Model.WARP, np.tensordot(affine_parameters, generators, 1), local_warp)
-        yield _Fit(displacement, equations.held_out_errors(penalty))
+        return _Fit(displacement, equations.held_out_errors(penalty))
+
+    return run.each(fit_with, _STIFFNESSES)
 
 
 def _robust_losses(fits: Sequence[_Fit]) -> Array:
@@ -244,7 +250,7 @@ def _choose(fits: Sequence[_Fit], points: Array, choice: Choice) -> Displacement
     return best
 
 
-def fit_displacement(tie_points: TiePoints, lattice: Lattice, choice: Choice) -> Displacement:
+def fit_displacement(tie_points: TiePoints, lattice: Lattice, choice: Choice, run: Run = Run()) -> Displacement:
     """Fit a displacement to the tie points. A local warp gets the nodes of `lattice`."""
     shift = _fit_affine(Model.SHIFT, tie_points, lattice)
     if choice == Choice.SHIFT or len(tie_points) < _MIN_POINTS_TO_CHOOSE:
@@ -253,6 +259,6 @@ def fit_displacement(tie_points: TiePoints, lattice: Lattice, choice: Choice) ->
         shift,
         _fit_affine(Model.SIMILARITY, tie_points, lattice),
         _fit_affine(Model.AFFINE, tie_points, lattice),
-        *_fit_warps(tie_points, lattice),
+        *_fit_warps(tie_points, lattice, run),
     ]
     return _choose(fits, tie_points.points, choice)
