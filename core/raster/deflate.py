@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import kernel
+from .adler32 import adler32
 
 # Data is read in octets, which are eight bytes as one integer.
 _OCTET_BYTES = 8
@@ -28,27 +29,33 @@ _COUNTING_STEP = 7
 _END_OF_BLOCK = 256
 _MATCH_OF_AN_OCTET = 262
 _SYMBOL_COUNT = 263
-# No code is longer than this, so that two of them and 31 waiting bits fit into one integer.
-_MAX_CODE_BITS = 15
+# No code is longer than this, so that four of them and 7 waiting bits fit into one integer.
+_MAX_CODE_BITS = 14
 # Every symbol counts as at least this share of the data at first. Higher needs fewer trials to limit the codes.
-_MIN_SYMBOL_SHARE = 2.0**-14
+_MIN_SYMBOL_SHARE = 2.0**-13
 # An entry of the table holds a code above this many bits, which hold its length.
 _LENGTH_BITS = 8
 _LENGTH_MASK = 2**_LENGTH_BITS - 1
-# The block's header takes at most this many 32-bit words.
-_HEADER_WORDS = 64
-# These two bytes announce DEFLATE with a window of 32 kB, at the fastest level.
-_ZLIB_HEADER = b"\x78\x01"
+# A stream takes at most this many bytes beside its data's codes.
+_MAX_EXTRA_BYTES = 256
+# These two bytes, with the lower one first, announce DEFLATE with a window of 32 kB at the fastest level.
+_ZLIB_HEADER = 0x0178
 
 
-def deflate(data: Array) -> bytes:
-    """Return a contiguous vector of bytes as a zlib stream."""
-    if data.size < _MIN_BYTES or data.size % _OCTET_BYTES or _repeated_share(data.view("<i8")) > _MAX_REPEATED_SHARE:
-        return zlib.compress(data.data, level=1)
-    words = np.empty(_HEADER_WORDS + data.size // 2, "<u4")
-    byte_count = _encode_block(data.view("<i8"), words)
-    checksum = zlib.adler32(data.data).to_bytes(4, "big")
-    return b"".join([_ZLIB_HEADER, words.view(np.uint8)[:byte_count].data, checksum])
+def deflate(blocks: Array) -> list[bytes]:
+    """Return each row of a contiguous matrix of bytes as a zlib stream."""
+    block_count, block_bytes = blocks.shape
+    streams = np.empty((block_count, 2 * block_bytes + _MAX_EXTRA_BYTES), np.uint8)
+    lengths = np.zeros(block_count, np.int64)
+    if block_bytes >= _MIN_BYTES and block_bytes % _OCTET_BYTES == 0:
+        # In this view an octet starts at every byte of a stream.
+        places_shape = (block_count, streams.shape[1] - _OCTET_BYTES)
+        places: Array = np.ndarray(places_shape, "<i8", streams.data, strides=streams.strides)
+        _encode_streams(blocks, blocks.view("<i8"), places, lengths)
+    return [
+        stream[:length].tobytes() if length else zlib.compress(block.data, level=1)
+        for block, stream, length in zip(blocks, streams, lengths.tolist())
+    ]
 
 
 @kernel
@@ -163,53 +170,67 @@ def _code_table(lengths: Array) -> Array:
 
 
 @kernel
-def _append(words: Array, state: tuple[int, int], bits: int, bit_count: int) -> tuple[int, int]:
-    """Append up to 30 bits to `words`. The `state` is the number of bits so far, and the unfinished word."""
-    position, word = state
-    word |= bits << (position & 31)
-    # The word is stored whether it is finished or not, which spares a branch that could not be predicted.
-    words[np.uint64(position >> 5)] = word
-    end = position + bit_count
-    return end, word >> ((position ^ end) & 32)
+def _append(places: Array, state: tuple[int, int], bits: int, bit_count: int) -> tuple[int, int]:
+    """Append up to 56 bits to a stream. The `state` is the number of bits so far, and the unfinished byte."""
+    position, waiting_bits = state
+    octet = waiting_bits | bits << (position & 7)
+    # A whole octet is stored however much of it is finished, which spares a branch that could not be predicted.
+    places[np.uint64(position >> 3)] = octet
+    finished_bit_count = ((position & 7) + bit_count) & ~7
+    return position + bit_count, octet >> finished_bit_count
 
 
 @kernel
-def _append_header(words: Array, lengths: Array) -> tuple[int, int]:
-    """Start `words` with the header of a last block that has these code `lengths`, and return the state."""
+def _append_header(places: Array, lengths: Array) -> tuple[int, int]:
+    """Start a stream with the header of a last block that has these code `lengths`, and return the state."""
+    state = _append(places, (0, 0), _ZLIB_HEADER, 16)
     # The fields are: the last block, dynamic codes, 263 symbols, 2 distances, and all 19 codes for code lengths.
-    state = _append(words, (0, 0), 1 | 2 << 1 | (_SYMBOL_COUNT - 257) << 3 | 1 << 8 | 15 << 13, 17)
+    state = _append(places, state, 1 | 2 << 1 | (_SYMBOL_COUNT - 257) << 3 | 1 << 8 | 15 << 13, 17)
     # The first three of those 19 stand for repeats, and are not used. The 16 lengths then take 4 bits each.
     for index in range(19):
-        state = _append(words, state, 0 if index < 3 else 4, 3)
+        state = _append(places, state, 0 if index < 3 else 4, 3)
     for length in lengths:
-        state = _append(words, state, _reversed_bits(length, 4), 4)
+        state = _append(places, state, _reversed_bits(length, 4), 4)
     # Only the distance of one is ever sent, but some decoders insist on a complete code, so each of two takes a bit.
     for _ in range(2):
-        state = _append(words, state, _reversed_bits(1, 4), 4)
+        state = _append(places, state, _reversed_bits(1, 4), 4)
     return state
 
 
 @kernel
-def _encode_block(octets: Array, words: Array) -> int:
-    """Write the bytes of the `octets` into `words` as one DEFLATE block, and return its length in bytes."""
+def _encode_stream(octets: Array, checksum: int, places: Array) -> int:
+    """Write the bytes of the `octets` as a zlib stream of one DEFLATE block, and return its length in bytes."""
     lengths = _code_lengths(octets)
     table = _code_table(lengths)
-    state = _append_header(words, lengths)
+    state = _append_header(places, lengths)
     match = table[_MATCH_OF_AN_OCTET]
     previous_octet = -1
     for octet in octets:
         if _continues_zeros(previous_octet, octet):
             # The distance's code is one more bit, which is zero.
-            state = _append(words, state, match >> _LENGTH_BITS, (match & _LENGTH_MASK) + 1)
+            state = _append(places, state, match >> _LENGTH_BITS, (match & _LENGTH_MASK) + 1)
         else:
-            for shift in range(0, 64, 16):
-                first = table[(octet >> shift) & 255]
-                second = table[(octet >> (shift + 8)) & 255]
-                first_length = first & _LENGTH_MASK
-                both_codes = first >> _LENGTH_BITS | second >> _LENGTH_BITS << first_length
-                state = _append(words, state, both_codes, first_length + (second & _LENGTH_MASK))
+            for half in (0, 32):
+                codes = 0
+                bit_count = 0
+                for shift in range(0, 32, 8):
+                    entry = table[(octet >> (half + shift)) & 255]
+                    codes |= entry >> _LENGTH_BITS << bit_count
+                    bit_count += entry & _LENGTH_MASK
+                state = _append(places, state, codes, bit_count)
         previous_octet = octet
-    state = _append(words, state, table[_END_OF_BLOCK] >> _LENGTH_BITS, lengths[_END_OF_BLOCK])
-    # Appending nothing stores the bits that spilled over into a new word.
-    bit_count, _ = _append(words, state, 0, 0)
-    return (bit_count + 7) // 8
+    state = _append(places, state, table[_END_OF_BLOCK] >> _LENGTH_BITS, lengths[_END_OF_BLOCK])
+
+    # The checksum starts at a whole byte, with its highest byte first.
+    state = _append(places, state, 0, -state[0] & 7)
+    for shift in range(24, -1, -8):
+        state = _append(places, state, (checksum >> shift) & 255, 8)
+    return state[0] // 8
+
+
+@kernel
+def _encode_streams(blocks: Array, octets: Array, places: Array, lengths: Array) -> None:
+    """Encode each of the `blocks` that is not mostly repeats, and note its stream's length. `octets` are the same."""
+    for index in range(len(blocks)):
+        if _repeated_share(octets[index]) <= _MAX_REPEATED_SHARE:
+            lengths[index] = _encode_stream(octets[index], adler32(blocks[index]), places[index])

@@ -72,7 +72,7 @@ def compress_image(image: Array, side: int) -> list[bytes]:
             block[...] = 0
         block[: part.rows, : part.columns] = part.cut(image)
     predicted = _predicted(blocks.reshape(-1, side)).view(np.uint8).reshape(len(parts), -1)
-    return [deflate(block) for block in predicted]
+    return deflate(predicted)
 
 
 @dataclass(frozen=True)

@@ -49,5 +49,5 @@ def uncompressed_strips(dataset: Any, path: str, dtype: np.dtype[Any]) -> RawSto
         return None
     in_array = byte_counts.cumsum() - byte_counts
     stretches = tuple(Stretch(int(in_array[strip]), int(offsets[strip])) for strip in first_strips)
-    stored_dtype = dtype.newbyteorder(tags[_STRIP_OFFSETS].dtype.byteorder)
+    stored_dtype = dtype if tags[_STRIP_OFFSETS].dtype.isnative else dtype.newbyteorder()
     return RawStorage(path, shape, stored_dtype, _RAW_INTERLEAVES[structure["INTERLEAVE"]], stretches)

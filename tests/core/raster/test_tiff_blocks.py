@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from osgeo import gdal
 
+from hyperrestore.core.raster.adler32 import adler32
 from hyperrestore.core.raster.deflate import deflate
 from hyperrestore.core.raster.encoding import Block
 from hyperrestore.core.raster.grid import Grid
@@ -26,7 +27,7 @@ def test_zlib_decodes_bytes_of_any_distribution(size, decay, zero_runs, seed):
     data = rng.choice(256, 8 * size, p=chances / chances.sum()).astype(np.uint8)
     for start, length in rng.integers(0, (data.size + 1, 100), (zero_runs, 2)):
         data[start : start + length] = 0
-    assert zlib.decompress(deflate(data)) == data.tobytes()
+    assert zlib.decompress(*deflate(data[None])) == data.tobytes()
 
 
 def test_zlib_decodes_bytes_that_were_never_counted():
@@ -34,7 +35,12 @@ def test_zlib_decodes_bytes_that_were_never_counted():
     counted = np.repeat(np.arange(1, 25), np.rint(1.618 ** np.arange(24)).astype(int))
     octets = np.random.default_rng(0).integers(25, 256, (counted.size // 8, 7, 8)).astype(np.uint8)
     octets[:, 1] = counted[: len(octets) * 8].reshape(-1, 8)
-    assert zlib.decompress(deflate(octets.ravel())) == octets.tobytes()
+    assert zlib.decompress(*deflate(octets.reshape(1, -1))) == octets.tobytes()
+
+
+def test_the_checksum_is_zlibs_for_the_greatest_bytes_too():
+    data = np.full(70_001, 255, np.uint8)
+    assert adler32(data) == zlib.adler32(data)
 
 
 def write_in_windows(path, values, *, announces_windows):
