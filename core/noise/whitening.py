@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Scalar
 from ..compiled import kernel
-from ..interleaving import copy_transposed, transposed
+from ..interleaving import copy_transposed, separate, transposed
 from ..statistics import Scaling
 from ..tiling.tile import Tile
 from ..window import Window
@@ -78,17 +78,18 @@ def unwhiten(whitened: Array, whitening: Scaling, window: Window) -> Array:
 
 
 @kernel
-def _unwhiten_line(line: Array, sigma: Scalar, centre: Scalar, out: Array) -> None:
-    for column in range(out.size):
-        out[column] = line[column] * sigma + centre
+def _unwhiten_spectrum(spectrum: Array, sigma: Array, centre: Array, out: Array) -> None:
+    for band in range(out.size):
+        out[band] = spectrum[band] * sigma[band] + centre[band]
 
 
 @kernel
 def _unwhiten(whitened: Array, centre: Array, sigma: Array, top: int, left: int, out: Array) -> None:
     """Fill `out` from the part of `whitened` that starts at row `top` and column `left`."""
     bands, rows, columns = out.shape
-    lines = np.empty((bands, columns), np.float32)
+    spectra = np.empty((columns, bands), np.float32)
     for row in range(rows):
-        copy_transposed(whitened[top + row, left : left + columns], lines)
-        for band in range(bands):
-            _unwhiten_line(lines[band], sigma[band], centre[band], out[band, row])
+        # The row is read in the order of memory, and only transposed once it is in the cache.
+        for column in range(columns):
+            _unwhiten_spectrum(whitened[top + row, left + column], sigma, centre, spectra[column])
+        separate(spectra, out, row)
