@@ -138,8 +138,27 @@ def _broad_shares(residuals: Sequence[Region], correlation: Correlation) -> Arra
 
 def _smoothed(cells: Array, weights: Array = _SMOOTHING) -> Array:
     """Return cells filtered by `weights` down and across, with zeros beyond the edges."""
-    vertically = ndimage.correlate1d(cells, weights, axis=0, mode="constant")
-    return ndimage.correlate1d(vertically, weights, axis=1, mode="constant")
+    rows, columns = cells.shape[:2]
+    smoothed = np.zeros_like(cells)
+    _add_smoothed(cells.reshape(rows, columns, -1), weights, smoothed.reshape(rows, columns, -1))
+    return smoothed
+
+
+@kernel
+def _add_neighbours(total: Array, weights: Array, lines: Array, index: int) -> None:
+    """Add to `total` the line at `index` and those beside it, each times its one of the three `weights`."""
+    for near in range(max(index - 1, 0), min(index + 2, len(lines))):
+        add_scaled(total, weights[near - index + 1], lines[near])
+
+
+@kernel
+def _add_smoothed(cells: Array, weights: Array, smoothed: Array) -> None:
+    rows, columns, bands = cells.shape
+    for row in range(rows):
+        vertically = np.zeros((columns, bands), np.float32)
+        _add_neighbours(vertically.reshape(-1), weights, cells.reshape(rows, -1), row)
+        for column in range(columns):
+            _add_neighbours(smoothed[row, column], weights, vertically, column)
 
 
 @kernel
