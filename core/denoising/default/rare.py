@@ -267,6 +267,15 @@ def _coherence_scores(padded_residuals: Array, padded_box_sums: Array, inverse_s
 
 
 @kernel
+def _count_coherent(scores: Array) -> int:
+    """Count the scores that call for some of a residual to be put back."""
+    count = 0
+    for band in range(scores.size):
+        count += 1 if scores[band] > np.float32(_KEEP_NONE_SIGMAS) else 0
+    return count
+
+
+@kernel
 def _put_back(
     signal: Array, residuals: Array, padded_scores: Array, min_share: Scalar, variance_slopes: Array, level: Scalar
 ) -> None:
@@ -311,4 +320,5 @@ def _restore_coherent(
 
         # A pixel with more energy than noise explains is a target, and gets the excess back in every band.
         min_share = np.float32(max(1 - energy_limit / _clipped_energy(residuals[column]), 0))
-        _put_back(estimate[column], residuals[column], padded_scores, min_share, variance_slopes, levels[column])
+        if min_share > 0 or _count_coherent(padded_scores):
+            _put_back(estimate[column], residuals[column], padded_scores, min_share, variance_slopes, levels[column])
