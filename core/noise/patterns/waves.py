@@ -37,11 +37,12 @@ def wave_factors(levels: Array) -> Array:
     return np.dstack([np.ones(levels.shape[:2], np.float32), levels])
 
 
-def modulated(frequency: Frequency, factors: Array) -> Array:
-    """Return each of rows × columns × factors times the cosine and times the sine."""
+def modulated(frequency: Frequency, factors: Array, corner: tuple[int, int] = (0, 0)) -> Array:
+    """Return each of rows × columns × factors times the cosine and times the sine. They start at pixel `corner`."""
     rows, columns, _ = factors.shape
-    down = np.exp(2j * np.pi * frequency[0] * np.arange(rows)).astype(np.complex64)
-    across = np.exp(2j * np.pi * frequency[1] * np.arange(columns)).astype(np.complex64)
+    top, left = corner
+    down = np.exp(2j * np.pi * frequency[0] * np.arange(top, top + rows)).astype(np.complex64)
+    across = np.exp(2j * np.pi * frequency[1] * np.arange(left, left + columns)).astype(np.complex64)
     products = np.outer(down, across)[..., None] * factors.astype(np.float32, copy=False)
     # A complex number is stored as its real and its imaginary part, which here are the cosine and the sine.
     return products.view(np.float32)
@@ -57,12 +58,14 @@ def subtract_waves_from_cubes(
     waves: Sequence[Wave], cubes: Sequence[Array], place: Window, levels: Array, weights: Array, to_units: Array
 ) -> None:
     """Subtract a block's waves from each of `cubes`. The arguments are those of `Stripes.subtract_from_cubes`."""
-    images = np.dstack([wave.images(levels) for wave in waves]) * weights[..., None]
-    amplitudes = np.vstack([wave.amplitudes for wave in waves]) * to_units
     shared = place & Window(0, 0, *cubes[0].shape[:2])
+    in_block = shared.relative_to(place)
+    factors = wave_factors(levels[in_block.slices]) * weights[in_block.slices][..., None]
+    images = np.dstack([modulated(wave.frequency, factors, (in_block.row, in_block.column)) for wave in waves])
+    amplitudes = np.vstack([wave.amplitudes for wave in waves]) * to_units
     rows, columns = shared.slices
     # One row at a time stays in the processor's cache.
-    for row, row_images in enumerate(images[shared.relative_to(place).slices], rows.start):
+    for row, row_images in enumerate(images, rows.start):
         pickup = row_images @ amplitudes
         for cube in cubes:
             cube[row, columns] -= pickup
