@@ -120,6 +120,14 @@ def test_tiles_cover_the_output_once_within_the_budget(rows, columns, bands, sca
     assert plan.workers * 4 * bands * (2 * held.area + plan.windows[0].area) <= memory * 2**20
 
 
+@pytest.mark.parametrize(("rows", "columns"), [(128, 128), (145, 145), (200, 300), (256, 256)])
+def test_two_threads_tiles_cut_no_block_of_a_small_output(rows, columns):
+    placement = Placement.enlarged(Window(0, 0, rows, columns), 1)
+    plan = plan_tiles(core.Run(threads=2), placement, Footprint(4), 200)
+    assert len(plan.windows) > 1
+    assert all(window.row % plan.block_side == window.column % plan.block_side == 0 for window in plan.windows)
+
+
 def test_a_band_with_a_signal_in_one_corner_only_takes_part():
     cube = np.random.default_rng(0).random((900, 900, 3), np.float32)
     cube[..., 1], cube[..., 2] = np.nan, 7
