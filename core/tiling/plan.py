@@ -16,6 +16,12 @@ _FLOAT32_BYTES = 4
 _WORKING_IMAGES = 40
 # A tile's longest side, in input pixels. Higher wastes less work on margins, and delays progress and a cancel.
 _MAX_TILE_SIDE = 512
+# A tile gains little from more input pixels than a square of this side, plus this many of its margins. Higher saves a
+# few per cent of the time, and only on long scenes, whose memory then exceeds that of short ones.
+_AMPLE_SIDE = 216
+_AMPLE_MARGINS = 5
+# A tile of few bands may be larger than that, as long as its input takes no more than this.
+_LIGHT_TILE_BYTES = 2**25
 # GDAL's cache can hold an output of up to this size whole, so its tiles need not end where the file's blocks do.
 _SMALL_OUTPUT_BYTES = 2**26
 # The cost of reading a pixel beside the tile, as a share of restoring one. Higher widens the tiles of a striped file.
@@ -116,6 +122,12 @@ class _CostModel:
         result_bytes = self.footprint.result_bytes * self.band_count * output_pixels
         return workers * bytes_per_worker + (workers + 1) * result_bytes
 
+    def is_needlessly_large(self, shape: tuple[int, int]) -> bool:
+        """Tell whether a smaller tile would be almost as quick, and save memory that is worth saving."""
+        input_pixels = self.placement.under(Window(0, 0, *shape)).area
+        ample_side = _AMPLE_SIDE + _AMPLE_MARGINS * self.footprint.margin
+        return input_pixels > ample_side**2 and _FLOAT32_BYTES * self.band_count * input_pixels > _LIGHT_TILE_BYTES
+
     def duration(self, shape: tuple[int, int], workers: int) -> float:
         """Return the work of the busiest thread, in input pixels restored."""
         extent = self.placement.extent
@@ -142,7 +154,7 @@ class _CostModel:
 def plan_tiles(
     run: Resources, placement: Placement, footprint: Footprint, bands: int, *, in_strips: bool = False
 ) -> Plan:
-    """Choose, of all tile shapes that fit the memory budget, the one with the least work for the busiest thread.
+    """Choose the tile shape with the least work for the busiest thread, of those that fit and waste no memory.
 
     `bands` is the number of bands. `in_strips` says that reading any window costs the full width of its rows.
     """
@@ -159,7 +171,8 @@ def plan_tiles(
         shapes = [shape for shape in candidates if costs.memory_bytes(shape, workers) <= budget_bytes]
         if not shapes:
             continue
-        best_shape = min(shapes, key=lambda shape: costs.duration(shape, workers))
+        modest_shapes = [shape for shape in shapes if not costs.is_needlessly_large(shape)]
+        best_shape = min(modest_shapes or shapes, key=lambda shape: costs.duration(shape, workers))
         block_side = _small_output_block_side(extent, best_shape) if is_small else side_multiple
         tiles_in_budget = int(budget_bytes / (footprint.result_bytes * bands * math.prod(best_shape)))
         return Plan(extent.split(*best_shape), workers, block_side, max(_MIN_WAITING_TILES, tiles_in_budget))

@@ -120,6 +120,16 @@ def test_tiles_cover_the_output_once_within_the_budget(rows, columns, bands, sca
     assert plan.workers * 4 * bands * (2 * held.area + plan.windows[0].area) <= memory * 2**20
 
 
+@pytest.mark.parametrize(("rows", "columns"), [(400, 1200), (1200, 1200), (2000, 600)])
+@pytest.mark.parametrize("footprint", [Footprint(), Footprint(5, 3, 0), Footprint(8, 4), Footprint(23, 0.5)])
+def test_ten_times_the_rows_take_no_larger_tiles(rows, columns, footprint):
+    short, long = (
+        plan_tiles(core.Run(threads=2), Placement(length, columns), footprint, 224, in_strips=True)
+        for length in (rows, 10 * rows)
+    )
+    assert long.windows[0].area <= short.windows[0].area
+
+
 @pytest.mark.parametrize(("rows", "columns"), [(128, 128), (145, 145), (200, 300), (256, 256)])
 def test_two_threads_tiles_cut_no_block_of_a_small_output(rows, columns):
     placement = Placement.enlarged(Window(0, 0, rows, columns), 1)
