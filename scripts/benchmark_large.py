@@ -20,7 +20,7 @@ import numpy as np
 import checkout  # noqa: F401
 from benchmarking.bench import CASES, MNF_COMPONENTS, Bench
 from benchmarking.measuring import Measurement, RunFailed
-from benchmarking.scenes import guide_of, with_band_count
+from benchmarking.scenes import add_detector_stripes, guide_of, with_band_count
 from hyperrestore import core
 from make_sample import synthetic_cube
 
@@ -106,18 +106,25 @@ def times(bench: Bench, names: Sequence[str], options: argparse.Namespace) -> No
 
 
 def layouts(bench: Bench, names: Sequence[str], options: argparse.Namespace) -> None:
-    """Print the time of `denoise`, or of the chosen algorithms, from each way of storing the scene."""
+    """Print the time of `denoise`, or of the chosen algorithms, from each way of storing the scene and with stripes."""
+
+    def print_rows(source: Path, description: str) -> None:
+        for name in names or ["denoise"]:
+            with row(f"{label_of(name)} {description}") as cells:
+                run = bench.algorithm(name, source)
+                cells += [f"{run.seconds:.1f}", f"{run.peak_gib:.2f}"]
+
     print_head("Input", "Seconds", "Peak GiB")
     with bench.scene(*options.size) as scene:
+        print_rows(scene, "from the scene as it is")
         for label, creation in _LAYOUTS.items():
             with tempfile.TemporaryDirectory(dir=bench.folder) as folder:
                 stored = Path(folder, "layout.img")
                 subprocess.run(["gdal_translate", "-q", *creation.split(), scene, stored], check=True)
                 guide_of(stored).symlink_to(guide_of(scene))
-                for name in names or ["denoise"]:
-                    with row(f"{label_of(name)} from {label}") as cells:
-                        run = bench.algorithm(name, stored)
-                        cells += [f"{run.seconds:.1f}", f"{run.peak_gib:.2f}"]
+                print_rows(stored, f"from {label}")
+        add_detector_stripes(scene)
+        print_rows(scene, "with detector stripes in every band")
 
 
 def growth(bench: Bench, names: Sequence[str], options: argparse.Namespace) -> None:

@@ -14,6 +14,8 @@ _NODATA = -32768
 _FULL_SCALE = 10_000
 # The noise's standard deviation, as stored. Without noise, the mirrored copies would compress as no real scene does.
 _NOISE_SIGMA = 40
+# The standard deviation of the detectors' offsets in a striped scene, as stored.
+_STRIPE_SIGMA = 30
 _PIXEL_METRES = 30
 # The guide is the mean of this share of the bands, from the first on. Of EnMAP's, those are the blue and green ones.
 _GUIDE_BAND_SHARE = 0.18
@@ -37,6 +39,18 @@ def write_scene(path: Path, crop: Array, rows: int, columns: int) -> Path:
     _write_mirrored(guide_of(path), guide, 2 * rows, 2 * columns, _PIXEL_METRES / 2)
     _write_mirrored(path, crop, rows, columns, _PIXEL_METRES)
     return path
+
+
+def add_detector_stripes(scene: Path) -> None:
+    """Add a random offset to each column of each band of a scene, in place."""
+    dataset = gdal.Open(str(scene), gdal.GA_Update)
+    rng = np.random.default_rng(1)
+    for number in range(1, dataset.RasterCount + 1):
+        band = dataset.GetRasterBand(number)
+        values = band.ReadAsArray()
+        offsets = np.rint(_STRIPE_SIGMA * rng.standard_normal(dataset.RasterXSize)).astype(np.int16)
+        band.WriteArray(np.where(values == _NODATA, values, values + offsets))
+        band.FlushCache()
 
 
 def with_band_count(crop: Array, band_count: int) -> Array:
