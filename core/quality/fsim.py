@@ -79,7 +79,7 @@ def sections(extent: Window) -> list[tuple[Window, Window]]:
     if extent.area <= _MAX_SECTION_PIXELS:
         return [(extent, extent)]
     counted_windows = extent.evenly_split(_MAX_SECTION_PIXELS // min(extent.shape) - 2 * _SECTION_MARGIN)
-    length = fft.next_fast_len(max(counted_windows[0].shape) + 2 * _SECTION_MARGIN, real=True)
+    length = fft.next_fast_len(max(counted_windows[0].shape) + 2 * _SECTION_MARGIN)
     rows = min(length, extent.rows)
     columns = min(length, extent.columns)
     result = []
