@@ -34,6 +34,7 @@ _LAYOUTS = {
     "pixel-interleaved strips": "-of GTiff -co INTERLEAVE=PIXEL",
     "LZW pixel-interleaved strips": "-of GTiff -co INTERLEAVE=PIXEL -co COMPRESS=LZW",
     "compressed tiles": "-of GTiff -co TILED=YES -co INTERLEAVE=BAND -co COMPRESS=DEFLATE -co ZLEVEL=1",
+    "a cloud-optimised GeoTIFF": "-of COG -co COMPRESS=DEFLATE -co LEVEL=1 -co OVERVIEWS=NONE",
     "ENVI BIL": "-of ENVI -co INTERLEAVE=BIL",
 }
 # These run on Dask, unless others are chosen.

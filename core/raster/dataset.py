@@ -175,7 +175,6 @@ def open_dataset(source: str, name: str, open_options: Sequence[str] = ()) -> Ra
     width, height = handles[0].GetBlockSize()
     is_compressed = dataset.GetMetadataItem("COMPRESSION", "IMAGE_STRUCTURE") is not None
     by_layout = Packing.BY_ROWS if _is_interleaved(dataset) else Packing.BY_BANDS
-    in_strips = width >= dataset.RasterXSize
     others = header.other_items | lasting_metadata(dataset)
     others.pop("AREA_OR_POINT", None)
     grid = with_image_keys(Grid.of(dataset), spectral.plain_keys(metadata(dataset, "ENVI"), header.values))
@@ -187,7 +186,8 @@ def open_dataset(source: str, name: str, open_options: Sequence[str] = ()) -> Ra
         raw_storage or DatasetStorage(source, dtype, masked, shares_mask, tuple(open_options), siblings),
         files=tuple(dict.fromkeys([*_files(dataset), *header.files])),
         warnings=tuple(f"{name}: {warning}." for warning in (*warnings, *sidecars.warnings)),
-        in_strips=in_strips,
-        packing=by_layout if is_compressed and (in_strips or width * height > 256**2) else Packing.RANDOM_ACCESS,
+        in_strips=width >= dataset.RasterXSize,
+        packing=by_layout if is_compressed else Packing.RANDOM_ACCESS,
+        block_rows=height,
     )
     return with_images_as_data(raster)

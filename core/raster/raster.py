@@ -118,6 +118,8 @@ class Raster:
         Whether reading any window costs the full width of its rows.
     packing : Packing
         The order in which it is quickest to read.
+    block_rows : int
+        The height of the blocks that its file is decompressed in.
     product : Product or None
         What else the provider's download holds.
     fill_spectra, flags : tuple
@@ -136,6 +138,7 @@ class Raster:
     product: Product | None = None
     fill_spectra: tuple[FillSpectrum, ...] = ()
     flags: tuple[Flag, ...] = ()
+    block_rows: int = 1
 
     @classmethod
     def of_array(cls, cube: Array, name: str = "The array") -> Raster:

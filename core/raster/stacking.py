@@ -58,6 +58,7 @@ def _of_picks(sources: Sequence[Raster], picks: Sequence[tuple[int, int]]) -> Ra
         files=tuple(dict.fromkeys(path for source in sources for path in source.files)),
         warnings=tuple(dict.fromkeys(warning for source in sources for warning in source.warnings)),
         notes=tuple(dict.fromkeys(note for source in sources for note in source.notes)),
+        block_rows=max(source.block_rows for source in sources),
         packing=next(
             (source.packing for source in sources if source.packing != Packing.RANDOM_ACCESS), Packing.RANDOM_ACCESS
         ),

@@ -1,7 +1,8 @@
-"""Unpacking a raster once, where every tile would otherwise decompress the same strips again."""
+"""Unpacking a raster once, where every tile would otherwise decompress the same blocks again."""
 
 from __future__ import annotations
 
+import math
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -15,12 +16,15 @@ from ..raster.raster import Packing, Raster
 from ..raster.raw import RawStorage
 from ..raster.staging import temporary_folder
 from ..window import Window
+from .plan import BYTES_PER_MB
 from .run import Run
 
 # The size from which a raster is unpacked. Lower also copies rasters that make too few tiles to gain from it.
 MIN_BYTES_TO_UNPACK = 2**26
 # The size of one read while unpacking. Higher makes fewer reads, and takes more memory for each thread.
 _PIECE_BYTES = 2**25
+# A read may be larger where it then ends with the file's blocks, but takes at most this share of its thread's memory.
+_MAX_PIECE_SHARE = 0.5
 # The free disk space needed, as a multiple of the copy's size. Lower risks leaving no room for the outputs.
 _FREE_SPACE_FACTOR = 3
 # Unpacking is shown as this share of the progress bar of a run that restores or measures a scene.
@@ -30,13 +34,22 @@ UNPACKING_SHARE = 0.03
 _Piece = tuple[Window, Sequence[int]]
 
 
-def _pieces(raster: Raster) -> list[_Piece]:
-    """Divide a raster into reads, in the order in which its file holds the pixels."""
+def _strips(raster: Raster, row_bytes: int, run: Run) -> list[Window]:
+    """Divide a raster into strips that end where its blocks do, since a block is decompressed for each read of it."""
     extent = raster.extent
+    rows = raster.block_rows * max(1, _PIECE_BYTES // (raster.block_rows * row_bytes))
+    max_bytes = max(_PIECE_BYTES, _MAX_PIECE_SHARE * run.memory_mb * BYTES_PER_MB / run.workers)
+    part_count = math.ceil(rows * row_bytes / max_bytes)
+    strips = extent.split(rows, extent.columns)
+    return [part for strip in strips for part in strip.split(math.ceil(rows / part_count), extent.columns)]
+
+
+def _pieces(raster: Raster, run: Run) -> list[_Piece]:
+    """Divide a raster into reads, in the order in which its file holds the pixels."""
     bands = range(len(raster.profile.bands))
     band_groups = [bands] if raster.packing == Packing.BY_ROWS else [range(band, band + 1) for band in bands]
-    row_bytes = len(band_groups[0]) * extent.columns * raster.profile.dtype.itemsize
-    strips = extent.split(max(1, _PIECE_BYTES // row_bytes), extent.columns)
+    row_bytes = len(band_groups[0]) * raster.extent.columns * raster.profile.dtype.itemsize
+    strips = _strips(raster, row_bytes, run)
     return [(strip, group) for group in band_groups for strip in strips]
 
 
@@ -65,7 +78,7 @@ def _write_raw_copy(raster: Raster, path: Path, run: Run) -> RawStorage:
 
     path.touch()
     workers = 1 if raster.packing == Packing.STREAM else run.workers
-    for _ in run.map(copy_piece, _pieces(raster), workers):
+    for _ in run.map(copy_piece, _pieces(raster, run), workers):
         pass
     return RawStorage(str(path), (len(raster.profile.bands), rows, columns), raster.profile.dtype)
 
